@@ -15,8 +15,8 @@ import jsdm
 from benchmarks.communities import NoData, folder_of, survey_model
 from benchmarks.marked import markdown_table, replace_marked
 from benchmarks.paper import study
-from jsdm.community.read import read_sites
 from jsdm.fitting.length import default_length
+from jsdm.reading.read import read_sites
 
 #: The joint score and mean AUC of Hmsc 3.4 on the same folds, with its default priors, one level
 #: and 200 draws a fit. They came with the folds, and are not measured here.

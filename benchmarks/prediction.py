@@ -23,8 +23,8 @@ from scipy.special import ndtr
 import jsdm
 from benchmarks.communities import NoData, folder_of, survey_model
 from benchmarks.marked import markdown_table, replace_marked
-from jsdm.analysis.draws import flatten
-from jsdm.analysis.prediction import MOST_DRAWS
+from jsdm.analysis.posterior.draws import flatten
+from jsdm.analysis.prediction.predict import MOST_DRAWS
 
 _WIDTH = 1000
 _BASELINE_CELLS = 5000

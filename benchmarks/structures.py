@@ -20,8 +20,8 @@ import jsdm
 from benchmarks.communities import NoData, folder_of, read_survey, survey_model
 from benchmarks.marked import markdown_table, replace_marked
 from jsdm import Level
-from jsdm.analysis.metrics import species_scores
-from jsdm.analysis.mixing import mixing
+from jsdm.analysis.assessment.metrics import species_scores
+from jsdm.analysis.posterior.mixing import mixing
 
 PAGE = Path(__file__).parents[1] / "docs/real-designs.md"
 _CHAINS, _DRAWS = 2, 100

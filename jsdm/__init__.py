@@ -11,11 +11,12 @@ from jsdm._version import __version__
 _HOMES = {
     "errors": ("InputError", "Note", "ConvergenceWarning"),
     "community.community": ("Community",),
-    "community.read": ("read_community",),
+    "reading.read": ("read_community",),
     "model.priors": ("Prior", "SIS", "MGP", "CUSP"),
     "model.levels": ("Level",),
     "api.model": ("Model",),
-    "api.fit": ("Fit", "load", "resume"),
+    "api.fit": ("Fit",),
+    "api.stored": ("load", "resume"),
     "api.validation": ("cross_validate", "RandomFolds", "GroupFolds", "SpatialBlocks"),
     "api.hmsc": ("read_hmsc", "compare", "export_hmsc"),
 }

@@ -15,9 +15,9 @@ from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from numbers import Integral
 from typing import Any, TypeVar
 
+from jsdm.common.arguments import whole_number
 from jsdm.errors import InputError
 
 Item = TypeVar("Item")
@@ -74,12 +74,7 @@ def count_jobs(jobs: int | None = None) -> int:
         if hasattr(os, "sched_getaffinity"):
             return len(os.sched_getaffinity(0))
         return os.cpu_count() or 1
-    if isinstance(jobs, bool) or not isinstance(jobs, Integral) or jobs < 1:
-        raise InputError(
-            f"jobs must be a whole number of 1 or more, not {jobs!r}. "
-            "Leave it out to use every core."
-        )
-    return int(jobs)
+    return whole_number("jobs", jobs)
 
 
 def stop_if_cancelled() -> None:

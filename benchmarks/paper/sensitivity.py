@@ -13,10 +13,10 @@ import numpy as np
 import jsdm
 from benchmarks.paper import study
 from benchmarks.paper.scenarios import simulate_many_factors
-from jsdm.analysis.mixing import mixing
+from jsdm.analysis.posterior.mixing import mixing
 from jsdm.fitting.chains import make_problem
 from jsdm.parallel import stop_if_cancelled
-from jsdm.sampler.published import PublishedChain
+from jsdm.sampler.published.chain import PublishedChain
 
 ALPHAS = (5, 10, 20)
 #: Rates of the gamma priors. With shapes of 1 and 2, they give the paper's means and variances.

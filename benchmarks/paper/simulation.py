@@ -14,7 +14,7 @@ from benchmarks.marked import replace_marked
 from benchmarks.paper import study
 from benchmarks.paper.measures import classification_errors, covariance_error, gaussian_lpml
 from benchmarks.paper.scenarios import SCENARIOS, SIZES, TRAIT_FORMULA, simulate_scenario
-from jsdm.analysis.mixing import mixing
+from jsdm.analysis.posterior.mixing import mixing
 
 PRIORS = {"SIS": jsdm.SIS(), "MGP": jsdm.MGP(a1=2, a2=3), "CUSP": jsdm.CUSP()}
 #: "SIS+traits" is given the true traits, and "published" is SIS with the paper's sampler.

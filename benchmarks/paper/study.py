@@ -16,7 +16,7 @@ from typing import Any
 import pandas as pd
 
 import jsdm
-from jsdm.api.fit import as_fit
+from jsdm.api.stored import as_fit
 from jsdm.fitting.run import fit_model
 from jsdm.parallel import map_tasks
 from jsdm.storage.atomic import replacing

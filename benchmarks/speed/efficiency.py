@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from jsdm.analysis.mixing import FEWEST_DRAWS, mixing
+from jsdm.analysis.posterior.mixing import FEWEST_DRAWS, mixing
 
 THIN = 2
 MOST_DRAWS = 15_000

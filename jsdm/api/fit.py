@@ -1,17 +1,15 @@
-"""A fitted model, and the ways to keep it, open it and continue it."""
+"""A fitted model, and the ways to keep it and continue it."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-from jsdm.analysis.result import Result
+from jsdm.analysis.posterior.result import Result
 from jsdm.api.predictions import Predictions
 from jsdm.api.summaries import Summaries
-from jsdm.errors import InputError, note
-from jsdm.storage.fit_file import read_fit, write_fit
+from jsdm.storage.fit_file import write_fit
 
 
 class Fit(Summaries, Predictions, Result):
@@ -67,57 +65,17 @@ class Fit(Summaries, Predictions, Result):
         )
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a saved fit. No code from the file is run."""
-    result = read_fit(path)
-    how = f"Finish it with jsdm.resume({os.fspath(path)!r}), or: jsdm resume {Path(path)}"
-    if not result.posterior.data_vars:
-        raise InputError(f"{path} is the checkpoint of a run that has not finished. {how}")
-    if result.settings.get("stopped") in ("running", "interrupted"):
-        done, planned = result.settings["draws"], result.settings["planned_draws"]
-        note(f"{path} is an unfinished run, with {done:,} of {planned:,} draws a chain. {how}")
-    return as_fit(result)
-
-
-def resume(
-    path: str | os.PathLike[str],
-    *,
-    jobs: int | None = None,
-    progress: bool = True,
-    threads: int | None = None,
-    client: Any = None,
-) -> Fit:
-    """Finish the run whose checkpoint is `path`, with the draws that an unbroken run would give.
-
-    The finished fit replaces the checkpoint. The options are those of `Model.fit`.
-    """
-    from jsdm.fitting.resources import Resources
-    from jsdm.fitting.run import resume_run
-
-    return sampled(lambda: resume_run(path, Resources(jobs, threads, client, progress)))
-
-
-def as_fit(result: Result) -> Fit:
-    """Give a result, and its model, the methods that users call."""
-    from jsdm.api.model import Model
-
-    model = result.model
-    if not isinstance(model, Model):
-        model = Model.__new__(Model)
-        vars(model).update(vars(result.model))
-    return Fit(model, result.posterior, result.settings, result.states)
-
-
 def sampled(run: Callable[[], Result]) -> Fit:
     """Do a run for a user: keep what Ctrl-C leaves, and say how the run ended."""
     from jsdm.fitting.convergence import report_ending
     from jsdm.fitting.interrupts import Interrupted
 
     try:
-        fit = as_fit(run())
+        result = run()
     except Interrupted as interrupt:
         if interrupt.result is None:
             raise KeyboardInterrupt from None
-        fit = as_fit(interrupt.result)
+        result = interrupt.result
+    fit = Fit(result.model, result.posterior, result.settings, result.states)
     report_ending(fit, stacklevel=3)
     return fit

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
-from jsdm.analysis.comparison import Names, Tables, compare_results
-from jsdm.analysis.result import Result
-from jsdm.api.fit import Fit, as_fit
+from jsdm.analysis.assessment.comparison import Names, Tables, compare_results
+from jsdm.analysis.posterior.result import Result
+from jsdm.api.fit import Fit
+from jsdm.api.stored import as_fit
 from jsdm.errors import InputError
 from jsdm.fitting.draw_log import DrawLog
 from jsdm.fitting.posterior import build_posterior

@@ -13,10 +13,11 @@ from typing import Any
 
 import pandas as pd
 
-from jsdm.analysis import checks, covariates, gradients, new_species, prediction, scores, simulation
-from jsdm.analysis.query import check_probability
-from jsdm.analysis.residuals import residuals
-from jsdm.analysis.result import Result
+from jsdm.analysis.assessment import checks, scores
+from jsdm.analysis.assessment.quantile_residuals import residuals
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.prediction import covariates, gradients, new_species, predict, simulation
+from jsdm.analysis.prediction.request import check_probability
 
 
 class Predictions(Result):
@@ -40,7 +41,7 @@ class Predictions(Result):
         a missing covariate or an unfitted class gets NaN, and is no error. Chunks of sites run on
         `jobs` threads or on a dask `client`.
         """
-        return prediction.predict(
+        return predict.predict(
             self, sites, given, kind=kind, unknown=unknown, most=draws, jobs=jobs, client=client
         )
 
@@ -227,6 +228,6 @@ class Predictions(Result):
         **options: Any,
     ) -> pd.DataFrame:
         check_probability(probability)
-        return prediction.predict(
+        return predict.predict(
             self, sites, given, of=of, probability=probability, most=draws, **options
         )

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jsdm.analysis import prior_properties
-from jsdm.analysis.prior_draws import PriorSampler, label_draws
-from jsdm.analysis.prior_simulation import Simulation, simulate
-from jsdm.analysis.prior_values import fixed_values
+from jsdm.analysis.prior import properties as prior_properties
+from jsdm.analysis.prior.draws import PriorSampler, label_draws
+from jsdm.analysis.prior.fixed_values import fixed_values
+from jsdm.analysis.prior.simulation import Simulation, simulate
+from jsdm.common.arguments import whole_number
 from jsdm.errors import InputError
 from jsdm.fitting.chains import make_problem
-from jsdm.fitting.settings import whole_number
 from jsdm.model.specification import Specification
 
 

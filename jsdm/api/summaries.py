@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from jsdm.analysis import associations, diagnostics, network, quantities, summary, variance
-from jsdm.analysis.result import Result
+from jsdm.analysis.posterior import diagnostics, quantities
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.summaries import associations, estimates, network, variance
 
 if TYPE_CHECKING:
     import networkx as nx
     from geopandas import GeoDataFrame
 
-    from jsdm.analysis.diagnostics import Verdict
-    from jsdm.analysis.ordination import Ordination
-    from jsdm.analysis.representative import Representative
+    from jsdm.analysis.posterior.diagnostics import Verdict
+    from jsdm.analysis.summaries.ordination import Ordination
+    from jsdm.analysis.summaries.representative import Representative
     from jsdm.plots.front import Plots
 
 
@@ -34,7 +35,7 @@ class Summaries(Result):
         has them, "range", "phylogenetic_signal", "dispersion" and "noise_variance". Numeric terms
         count per standard deviation, or per unit of their own with `units="original"`.
         """
-        return summary.summary(self, quantity, units=units, probability=probability)
+        return estimates.summary(self, quantity, units=units, probability=probability)
 
     def diagnostics(self) -> pd.DataFrame:
         """R-hat and bulk and tail effective sample sizes, a row per identified quantity.
@@ -88,7 +89,7 @@ class Summaries(Result):
 
     def representative(self) -> Representative:
         """The sparse `loadings`, `beta` and `factors` of the draw that stands for the posterior."""
-        from jsdm.analysis.representative import representative
+        from jsdm.analysis.summaries.representative import representative
 
         return representative(self)
 
@@ -97,13 +98,13 @@ class Summaries(Result):
 
         Given new `sites`, such as a grid, the factors of spatial levels are kriged to them.
         """
-        from jsdm.analysis.factor_maps import factor_map
+        from jsdm.analysis.summaries.factor_maps import factor_map
 
         return factor_map(self, level, sites=sites)
 
     def ordination(self, *, level: str | None = None, axes: int = 2) -> Ordination:
         """Scores of `sites` and `species` on the leading axes of the residual correlations."""
-        from jsdm.analysis.ordination import ordination
+        from jsdm.analysis.summaries.ordination import ordination
 
         return ordination(self, level, axes=axes)
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from jsdm.api.model import Model
-    from jsdm.community.problems import Problems
+    from jsdm.common.problems import Problems
 
 
 @with_groups
@@ -24,7 +24,7 @@ def command(
     jobs: Annotated[int | None, option("N", "Cores to plan for; by default all.")] = None,
 ) -> None:
     """Check files and formulas without fitting, and estimate the time and memory."""
-    from jsdm.community.problems import Problems
+    from jsdm.common.problems import Problems
 
     problems = Problems()
     with warnings.catch_warnings(record=True) as caught:
@@ -67,8 +67,8 @@ def _check_terms(
     sites: pd.DataFrame | None, traits: pd.DataFrame | None, model: ModelOptions, problems: Problems
 ) -> None:
     """Try each formula by itself, since building a model stops at the first that fails."""
-    from jsdm.community.design import build_design, evaluate_term
-    from jsdm.community.filters import incomplete_rows
+    from jsdm.community.incomplete import incomplete_rows
+    from jsdm.formula.design import build_design, evaluate_term
 
     formulas = [(sites, model.formula, "sites"), (traits, model.trait_formula, "traits")]
     for table, formula, what in [*formulas, (traits, model.sparsity_formula, "traits")]:

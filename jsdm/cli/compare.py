@@ -32,8 +32,8 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Compare two fits' coefficients, correlations, networks and scores."""
-    from jsdm.api.fit import load
     from jsdm.api.hmsc import check_comparison_folder, compare, read_hmsc
+    from jsdm.api.stored import load
 
     paths = [path / FIT if path.is_dir() else path for path in (first, second)]
     from_r = [not _is_fit_file(path) for path in paths]

@@ -66,8 +66,8 @@ class FoldOptions:
         )
 
     def _from_file(self, community: Community) -> Any:
-        from jsdm.community.read import read_sites
-        from jsdm.community.wording import listing, no_such_column
+        from jsdm.common.wording import listing, no_such_column
+        from jsdm.reading.read import read_sites
 
         table = read_sites(self.folds, like=community)
         if self.fold_column is None and table.shape[1] != 1:

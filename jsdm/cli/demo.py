@@ -22,7 +22,7 @@ from jsdm.cli.options import (
 from jsdm.errors import InputError
 
 if TYPE_CHECKING:
-    from jsdm.analysis.result import Result
+    from jsdm.analysis.posterior.result import Result
 
 _SEED = 1
 #: The simulated community mixes well, so half the usual run is enough for a first look.
@@ -71,7 +71,7 @@ def command(
 def _against_truth(result: Result) -> str:
     import numpy as np
 
-    from jsdm.analysis.associations import correlation
+    from jsdm.analysis.summaries.associations import correlation
     from jsdm.datasets import simulated_truth
 
     truth, coef = simulated_truth(), result.posterior["coef"]

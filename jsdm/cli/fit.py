@@ -20,7 +20,7 @@ from jsdm.cli.options import (
 )
 
 if TYPE_CHECKING:
-    from jsdm.analysis.result import Result
+    from jsdm.analysis.posterior.result import Result
     from jsdm.api.model import Model
 
 

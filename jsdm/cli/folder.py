@@ -20,7 +20,7 @@ from jsdm.errors import InputError, note
 from jsdm.storage.atomic import check_writable, remove_leftovers, replacing
 
 if TYPE_CHECKING:
-    from jsdm.analysis.result import Result
+    from jsdm.analysis.posterior.result import Result
 
 FIT = "fit.nc"
 CHECKPOINT = "checkpoint.nc"
@@ -75,7 +75,7 @@ class RunFolder:
         return attend(lambda: self._publish(run()), self.checkpoint, self.path)
 
     def _publish(self, result: Result) -> Result:
-        from jsdm.analysis.diagnostics import verdict
+        from jsdm.analysis.posterior.diagnostics import verdict
         from jsdm.cli.outputs import write_outputs
         from jsdm.fitting.convergence import report_ending
 

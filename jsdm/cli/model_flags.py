@@ -4,22 +4,30 @@ from __future__ import annotations
 
 import re
 from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
+from jsdm.common.labels import label_text
+from jsdm.common.wording import listing, nearest
 from jsdm.community.community import Community
-from jsdm.community.labels import label_text
-from jsdm.community.wording import listing, nearest
 from jsdm.errors import InputError
 from jsdm.model.levels import Level
 from jsdm.model.priors import BUILT_IN, Prior
 
-if TYPE_CHECKING:
-    from jsdm.cli.options import ModelOptions
-
 _CALL = re.compile(r"\s*(\w+)\s*(?:\((.*)\))?\s*")
 
 
-def levels_from(options: ModelOptions, community: Community) -> list[Level]:
+class LevelFlags(Protocol):
+    """The options that describe levels."""
+
+    level: list[str] | None
+    spatial: list[str] | None
+    temporal: list[str] | None
+    space: bool
+    neighbours: int | None
+    no_site_level: bool
+
+
+def levels_from(options: LevelFlags, community: Community) -> list[Level]:
     """Return the levels of --level, --spatial, --temporal and --space, then the site level."""
     if options.neighbours is not None and not (options.spatial or options.space):
         raise InputError("--neighbours applies to spatial levels. Give --spatial or --space too.")

@@ -80,7 +80,7 @@ class DataOptions:
 
     def read(self) -> Community:
         """Read, join and filter the files."""
-        from jsdm.community.read import read_community
+        from jsdm.reading.read import read_community
 
         if self.tree and self.taxonomy:
             raise InputError("Give --tree or --taxonomy, not both.")

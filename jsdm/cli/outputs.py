@@ -10,12 +10,12 @@ from pathlib import Path
 import networkx as nx
 import pandas as pd
 
-from jsdm.analysis.associations import correlation, partial_correlation
-from jsdm.analysis.diagnostics import diagnostics
-from jsdm.analysis.factor_maps import factor_map
-from jsdm.analysis.network import network
-from jsdm.analysis.result import Result
-from jsdm.analysis.summary import coefficient_table, summary
+from jsdm.analysis.posterior.diagnostics import diagnostics
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.summaries.associations import correlation, partial_correlation
+from jsdm.analysis.summaries.estimates import coefficient_table, summary
+from jsdm.analysis.summaries.factor_maps import factor_map
+from jsdm.analysis.summaries.network import network
 from jsdm.plots.export import save_figures
 from jsdm.report.html import write_report
 from jsdm.storage.atomic import replacing

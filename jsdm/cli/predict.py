@@ -54,7 +54,7 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Predict at new sites, as a table or a map."""
-    from jsdm.api.fit import load
+    from jsdm.api.stored import load
 
     loaded = load(fit / FIT if fit.is_dir() else fit)
     with compute.client() as client:

@@ -22,7 +22,7 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Write the report of a saved fit, as one HTML file."""
-    from jsdm.api.fit import load
+    from jsdm.api.stored import load
     from jsdm.report.html import write_report
 
     path = fit / FIT if fit.is_dir() else fit

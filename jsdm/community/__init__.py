@@ -1,1 +1,1 @@
-"""The input side: tables read from files and joined by label, formulas, trees and coordinates."""
+"""The data object: responses, coordinates, a tree, and filters on them."""

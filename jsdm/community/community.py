@@ -2,21 +2,21 @@
 
 import copy
 from collections.abc import Iterator, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jsdm.common.arguments import whole_number
+from jsdm.common.labels import align, repeated, texts
+from jsdm.common.limits import check_size
+from jsdm.common.problems import Problems
+from jsdm.common.wording import counted, listing, source_of
 from jsdm.community.coordinates import locate, without_geometry
 from jsdm.community.filters import chosen_rows
-from jsdm.community.labels import align, repeated, texts
-from jsdm.community.limits import check_size
-from jsdm.community.problems import Problems
 from jsdm.community.responses import from_frame
 from jsdm.community.tree import Tree
 from jsdm.community.tree_sources import TreeSource, tree_for
-from jsdm.community.wording import counted, listing, source_of
 from jsdm.errors import InputError, note
 
 
@@ -95,7 +95,7 @@ class Community:
         `rows` is a condition on the site columns such as "Year == 2014", a boolean mask, or a
         list of site labels.
         """
-        _check_count(min_occurrences, "min_occurrences", 0)
+        min_occurrences = whole_number("min_occurrences", min_occurrences, 0)
         kept = np.ones(len(self.y), bool) if rows is None else chosen_rows(self.sites, rows)
         if not kept.any():
             raise InputError(f"No site is picked by rows{f'={rows!r}' * isinstance(rows, str)}.")
@@ -110,13 +110,13 @@ class Community:
 
     def with_clades(self, k: int) -> "Community":
         """Add the trait `clade`: k clades of the tree, named A, B, ..., and "other"."""
-        _check_count(k, "The number of clades", 2, 26)
+        k = whole_number("The number of clades", k, 2, 26)
         names = np.array([*"ABCDEFGHIJKLMNOPQRSTUVWXYZ", "other"])
         return self._with_traits({"clade": names[self._tree().clades(k)]})
 
     def with_eigenvectors(self, k: int) -> "Community":
         """Add the tree's k leading eigenvectors as traits `eigenvector1`, `eigenvector2`, ..."""
-        _check_count(k, "The number of eigenvectors", 1, self.y.shape[1] - 1)
+        k = whole_number("The number of eigenvectors", k, 1, self.y.shape[1] - 1)
         vectors = self._tree().eigenvectors(k)
         return self._with_traits({f"eigenvector{h + 1}": vectors[:, h] for h in range(k)})
 
@@ -163,12 +163,6 @@ class Community:
         extended = copy.copy(self)
         extended.traits = self.traits.assign(**columns)
         return extended
-
-
-def _check_count(value: Any, name: str, least: int, most: float = np.inf) -> None:
-    if not isinstance(value, Integral) or not least <= int(value) <= most:
-        bounds = f"from {least} to {most}" if most < np.inf else f"of {least} or more"
-        raise InputError(f"{name} must be a whole number {bounds}, not {value!r}.")
 
 
 def _check_table(table: Any, what: str, noun: str) -> None:

@@ -2,17 +2,14 @@
 
 import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from jsdm.community.labels import align, split_names
-from jsdm.community.wording import listing, no_such_column, source_of
+from jsdm.common.labels import align, split_names
+from jsdm.common.wording import listing, no_such_column, source_of
 from jsdm.errors import InputError
-
-if TYPE_CHECKING:
-    from jsdm.community.community import Community
 
 EARTH_RADIUS_KM = 6371.0088
 _LONGITUDE = re.compile(r"(decimal)?_?(lon|long|lng|longitude)([_. ].*)?", re.IGNORECASE)
@@ -27,6 +24,13 @@ class Places:
     names: tuple[str, str] | None = None
     crs: str | None = None
     notes: tuple[str, ...] = ()
+
+
+class Placed(Protocol):
+    """What new sites need to know of a community."""
+
+    coordinate_names: tuple[str, str] | None
+    crs: str | None
 
 
 def locate(sites: pd.DataFrame, coordinates: Any, crs: Any) -> Places:
@@ -50,7 +54,7 @@ def locate(sites: pd.DataFrame, coordinates: Any, crs: Any) -> Places:
     return Places(pd.DataFrame(xy, sites.index, ["x", "y"]), names, crs, tuple(notes))
 
 
-def coordinates_of(table: pd.DataFrame, community: "Community") -> np.ndarray:
+def coordinates_of(table: pd.DataFrame, community: Placed) -> np.ndarray:
     """Give the x and y of new sites, in the community's reference system."""
     source = source_of(table, "new sites")
     names = community.coordinate_names or ("x", "y")

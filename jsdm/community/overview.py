@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from jsdm.common.wording import counted, listing
 from jsdm.community.community import Community
-from jsdm.community.functions import factor
-from jsdm.community.wording import counted, listing
+from jsdm.formula.functions import factor
 
 
 def describe(community: Community) -> str:

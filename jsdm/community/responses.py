@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jsdm.community.labels import label_text
-from jsdm.community.numbers import MISSING, Readings, missing_codes
-from jsdm.community.wording import counted
+from jsdm.common.labels import label_text
+from jsdm.common.numbers import MISSING, Readings, missing_codes
+from jsdm.common.wording import counted
 from jsdm.errors import InputError
 
 Categories = dict[Hashable, tuple[str, ...]]

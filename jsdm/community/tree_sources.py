@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jsdm.community.decoding import read_text
-from jsdm.community.labels import align, texts
+from jsdm.common.decoding import read_text
+from jsdm.common.labels import align, texts
+from jsdm.common.wording import counted, listing, no_such_column, source_of
 from jsdm.community.tree import Tree
-from jsdm.community.wording import counted, listing, no_such_column, source_of
 from jsdm.errors import InputError
 
 TreeSource = Tree | str | os.PathLike[str] | Sequence[str]

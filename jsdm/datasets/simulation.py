@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from jsdm.community.community import Community
-from jsdm.community.read import read_community
 from jsdm.datasets.catalogue import bundled
+from jsdm.reading.read import read_community
 
 
 class Truth(NamedTuple):

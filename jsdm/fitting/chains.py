@@ -120,7 +120,7 @@ def make_chain(
         raise InputError(f"There is no sampler {sampler!r}. Choose from {', '.join(SAMPLERS)}.")
     start = {"seed": seed, "index": index, "warmup": warmup, "start_factors": start_factors}
     if sampler == "published":
-        from jsdm.sampler.published import PublishedChain
+        from jsdm.sampler.published.chain import PublishedChain
 
         return PublishedChain(problem, **start, snapshot=snapshot)  # type: ignore[arg-type]
     from jsdm.sampler.chain import Chain

@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 from filelock import FileLock, Timeout
 
-from jsdm.analysis.result import Result
+from jsdm.analysis.posterior.result import Result
 from jsdm.errors import InputError, note
 from jsdm.fitting.draw_log import Arrays, DrawLog, Mark
 from jsdm.fitting.track import Track

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import warnings
 
-from jsdm.analysis.diagnostics import verdict
-from jsdm.analysis.result import Result
+from jsdm.analysis.posterior.diagnostics import verdict
+from jsdm.analysis.posterior.result import Result
 from jsdm.errors import ConvergenceWarning, note
 
 

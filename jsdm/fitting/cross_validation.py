@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jsdm.analysis.covariates import classes_by_site
-from jsdm.analysis.held_out import CrossValidation, HeldOut, pool, score_held_out
-from jsdm.analysis.options import check_count
-from jsdm.community.labels import label_text
-from jsdm.community.wording import counted, listing
+from jsdm.analysis.assessment.held_out import CrossValidation, HeldOut, pool, score_held_out
+from jsdm.analysis.prediction.covariates import classes_by_site
+from jsdm.common.arguments import whole_number
+from jsdm.common.labels import label_text
+from jsdm.common.wording import counted, listing
 from jsdm.errors import ConvergenceWarning, InputError, note
 from jsdm.fitting.folds import assign_folds, deal
 from jsdm.fitting.progress import Progress, duration
@@ -127,7 +127,7 @@ def _species_fold(
 ) -> np.ndarray | None:
     if count is None:
         return None
-    check_count("species_folds", count, 2)
+    count = whole_number("species_folds", count, 2)
     return deal(np.arange(model.community.y.shape[1]), count, rng, "species")
 
 

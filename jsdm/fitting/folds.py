@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jsdm.analysis.options import check_count
+from jsdm.common.arguments import whole_number
+from jsdm.common.labels import align
+from jsdm.common.wording import listing, no_such_column, source_of
 from jsdm.community.community import Community
 from jsdm.community.coordinates import embed
-from jsdm.community.labels import align
-from jsdm.community.wording import listing, no_such_column, source_of
 from jsdm.errors import InputError, note
 
 _BLOCKS_PER_FOLD = 4
@@ -27,7 +27,7 @@ class RandomFolds:
     folds: int = 4
 
     def __post_init__(self) -> None:
-        check_count("folds", self.folds, 2)
+        object.__setattr__(self, "folds", whole_number("folds", self.folds, 2))
 
     def assign(self, community: Community, rng: np.random.Generator) -> np.ndarray:
         """Each site's fold."""
@@ -43,7 +43,7 @@ class GroupFolds:
 
     def __post_init__(self) -> None:
         if self.folds is not None:
-            check_count("folds", self.folds, 2)
+            object.__setattr__(self, "folds", whole_number("folds", self.folds, 2))
 
     def assign(self, community: Community, rng: np.random.Generator) -> np.ndarray:
         """Each site's fold."""
@@ -69,7 +69,7 @@ class SpatialBlocks:
     size: float | None = None
 
     def __post_init__(self) -> None:
-        check_count("folds", self.folds, 2)
+        object.__setattr__(self, "folds", whole_number("folds", self.folds, 2))
         size = 1 if self.size is None else self.size
         if not isinstance(size, Real) or not 0 < float(size) < math.inf:
             raise InputError(f"A block's size must be a number above 0, not {self.size!r}.")

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from jsdm.analysis.result import Result
+    from jsdm.analysis.posterior.result import Result
 
 
 class Interrupted(KeyboardInterrupt):

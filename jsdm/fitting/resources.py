@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from jsdm.fitting.settings import whole_number
+from jsdm.common.arguments import whole_number
 from jsdm.model.specification import Specification
 from jsdm.parallel import check_client, count_jobs
 

@@ -11,13 +11,14 @@ from typing import Any
 
 import xarray as xr
 
-from jsdm.analysis.result import Result
+from jsdm.analysis.posterior.result import Result
+from jsdm.common.arguments import whole_number
 from jsdm.errors import InputError, note
 from jsdm.fitting.checkpoint import Checkpoint
 from jsdm.fitting.memory import check_room
 from jsdm.fitting.resources import Resources
 from jsdm.fitting.sampling import Sampling
-from jsdm.fitting.settings import Settings, choose_settings, time_budget, whole_number
+from jsdm.fitting.settings import Settings, choose_settings, time_budget
 from jsdm.model.specification import Specification
 from jsdm.storage.fit_file import check_exists
 

@@ -7,9 +7,9 @@ import threading
 from contextlib import ExitStack, closing, suppress
 from time import monotonic
 
-from jsdm.analysis.diagnostics import verdict
-from jsdm.analysis.result import Result
-from jsdm.community.wording import counted
+from jsdm.analysis.posterior.diagnostics import verdict
+from jsdm.analysis.posterior.result import Result
+from jsdm.common.wording import counted
 from jsdm.fitting.chains import make_problem
 from jsdm.fitting.checkpoint import Checkpoint
 from jsdm.fitting.draw_log import DrawLog
@@ -21,7 +21,7 @@ from jsdm.fitting.resources import Resources
 from jsdm.fitting.settings import Settings
 from jsdm.fitting.track import Track
 from jsdm.fitting.workers import ChainRecipe, ClusterWorkers, ThreadWorkers, Workers
-from jsdm.numerics.accelerate import on_compile
+from jsdm.numerics.compiler.kernels import on_compile
 from jsdm.parallel import single_threaded_blas
 from jsdm.storage.arrays import scratch_file
 

@@ -6,9 +6,10 @@ import math
 import secrets
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
+from jsdm.common.arguments import whole_number
 from jsdm.errors import InputError
 from jsdm.fitting.chains import SAMPLERS
 from jsdm.fitting.length import default_length
@@ -92,14 +93,6 @@ def choose_settings(
         until=until,
         max_minutes=time_budget(until, max_minutes),
     )
-
-
-def whole_number(name: str, value: object, least: int) -> int:
-    """Return `value` as an int, or refuse it by `name`. ``1e4`` counts as whole."""
-    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-    if isinstance(value, bool) or not whole or int(value) < least:  # type: ignore[call-overload]
-        raise InputError(f"{name} must be a whole number of {least} or more, not {value!r}.")
-    return int(value)  # type: ignore[call-overload]
 
 
 def time_budget(until: str | None, max_minutes: float | None) -> float | None:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from jsdm.common.arguments import whole_number
 from jsdm.community.community import Community
 from jsdm.community.coordinates import coordinates_of, embed
 from jsdm.errors import InputError
@@ -49,8 +50,7 @@ class Level:
         if self.neighbours is not None:
             if not (self.spatial or self.temporal):
                 raise InputError("neighbours= applies to spatial and temporal levels only.")
-            if not isinstance(self.neighbours, int) or self.neighbours < 1:
-                raise InputError(f"neighbours={self.neighbours!r}: give a positive whole number.")
+            object.__setattr__(self, "neighbours", whole_number("neighbours", self.neighbours))
         if self.prior is not None:
             object.__setattr__(self, "prior", as_prior(self.prior))
         if self.within is not None and not isinstance(self.within, str):

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import asdict, dataclass, fields
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from jsdm.common.arguments import whole_number
 from jsdm.errors import InputError
 
 Scales = dict[str, np.ndarray]
@@ -53,15 +54,16 @@ class _BuiltIn(Prior):
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            value, whole = getattr(self, field.name), field.name == "n_factors"
+            value, name = getattr(self, field.name), f"{type(self).__name__}({field.name}"
             if value is None and field.default is None:
                 continue
-            if not (isinstance(value, Integral if whole else Real) and 0 < float(value) < math.inf):
-                wanted = "whole number" if whole else "number"
-                raise InputError(
-                    f"{type(self).__name__}({field.name}={value!r}): give a positive {wanted}."
-                )
-            object.__setattr__(self, field.name, (int if whole else float)(float(value)))
+            if field.name == "n_factors":
+                value = whole_number(f"{name}=)", value)
+            elif isinstance(value, Real) and 0 < float(value) < math.inf:
+                value = float(value)
+            else:
+                raise InputError(f"{name}={value!r}): give a positive number.")
+            object.__setattr__(self, field.name, value)
 
 
 @dataclass(frozen=True)

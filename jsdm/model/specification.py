@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from jsdm.community import filters
+from jsdm.community import incomplete
 from jsdm.community.community import Community
-from jsdm.community.design import Design, build_design, evaluate_term
 from jsdm.errors import InputError, note
+from jsdm.formula.design import Design, build_design, evaluate_term
 from jsdm.model.families import Responses, families_of
 from jsdm.model.levels import Grouping, Level, group, level_from_record, level_record
 from jsdm.model.presets import find_preset
@@ -49,9 +49,11 @@ class Specification:
         by_species = dict(zip(community.y, families_of(family, community.y.columns), strict=True))
         if drop_incomplete:
             columns = [name for level in chosen for name in level.columns]
-            community = filters.drop_incomplete(community, formula, trait_formula, offset, columns)
+            community = incomplete.drop_incomplete(
+                community, formula, trait_formula, offset, columns
+            )
             if sparsity_formula is not None:
-                community = filters.drop_incomplete(community, None, sparsity_formula)
+                community = incomplete.drop_incomplete(community, None, sparsity_formula)
         families = tuple(by_species[name] for name in community.y)
         self.design = build_design(community.sites, formula, what="sites")
         self.trait_design = build_design(community.traits, trait_formula, what="traits")

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from jsdm.numerics.accelerate import inline
+from jsdm.numerics.compiler.kernels import inline
 
 
 @inline

@@ -2,8 +2,8 @@
 
 import math
 
-from jsdm.numerics.accelerate import inline, inner
-from jsdm.numerics.elementwise import Value, elementwise, exp, log, polynomial, where
+from jsdm.numerics.compiler.elementwise import Value, elementwise, exp, log, polynomial, where
+from jsdm.numerics.compiler.kernels import inline, inner
 
 _DENSITY_AT_0 = 1 / math.sqrt(2 * math.pi)
 #: `central_quantile` holds for probabilities at least this far from 0 and 1.

@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from jsdm.numerics.accelerate import inner
-from jsdm.numerics.elementwise import Value, elementwise, exp, log, where
-from jsdm.numerics.lanes import WIDTH, lanes, load, store, total
+from jsdm.numerics.compiler.elementwise import Value, elementwise, exp, log, where
+from jsdm.numerics.compiler.kernels import inner
+from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, store, total
 from jsdm.numerics.normal import central_quantile
 from jsdm.numerics.random import uniforms_at
 

@@ -11,12 +11,12 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 
-from jsdm.numerics.accelerate import inline, inner
-from jsdm.numerics.elementwise import Value
-from jsdm.numerics.lanes import WIDTH, lanes_type, primitive, splat, store, total
+from jsdm.numerics.compiler.elementwise import Value
+from jsdm.numerics.compiler.kernels import inline, inner
+from jsdm.numerics.compiler.lanes import WIDTH, lanes_type, primitive, splat, store, total
 from jsdm.numerics.linear import cholesky, solve_lower, solve_upper
 from jsdm.numerics.normal import cdf, central_quantile, log_cdf, quantile, tail_quantile
-from jsdm.numerics.rows import eliminate
+from jsdm.numerics.products import eliminate
 
 _WORD = ir.IntType(64)
 _STRIDE = 0x9E3779B97F4A7C15

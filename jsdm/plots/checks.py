@@ -8,14 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from jsdm.analysis import checks
-from jsdm.analysis.draws import pick, spread
-from jsdm.analysis.memo import remembered
-from jsdm.analysis.residuals import residuals as dunn_smyth
-from jsdm.analysis.result import Result
+from jsdm.analysis.assessment import checks
+from jsdm.analysis.assessment.quantile_residuals import residuals as dunn_smyth
+from jsdm.analysis.posterior.draws import pick, spread
+from jsdm.analysis.posterior.memo import remembered
+from jsdm.analysis.posterior.result import Result
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, PAGE_WIDTH, Canvas, drawing, nothing_to_show
-from jsdm.plots.rows import chosen_columns
+from jsdm.plots.species_lists import chosen_columns
 
 _HEIGHT = 3.2
 _MOST_DOTS = 10_000

@@ -10,8 +10,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from jsdm.analysis.comparison import Tables
-from jsdm.analysis.options import check_choice
+from jsdm.analysis.assessment.comparison import Tables
+from jsdm.common.arguments import check_choice
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, PAGE_WIDTH, Canvas, drawing
 from jsdm.plots.network import write_name

@@ -6,13 +6,13 @@ from matplotlib.figure import Figure
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
-from jsdm.analysis.associations import estimate, support
-from jsdm.analysis.options import check_share
-from jsdm.analysis.result import Result
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.summaries.associations import estimate, support
+from jsdm.common.arguments import check_share
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, Canvas, drawing, widest
 from jsdm.plots.heatmaps import paint
-from jsdm.plots.rows import chosen_columns
+from jsdm.plots.species_lists import chosen_columns
 
 _NAMED_ON_BOTH_AXES = 80
 _NAMED_ON_ALTERNATE_SIDES = 240

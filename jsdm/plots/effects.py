@@ -5,14 +5,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jsdm.analysis.associations import SUPPORTED
-from jsdm.analysis.factor_maps import fitted_factors
-from jsdm.analysis.representative import representative, response_scale
-from jsdm.analysis.result import Result
-from jsdm.analysis.summary import summary
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.summaries.associations import SUPPORTED
+from jsdm.analysis.summaries.estimates import summary
+from jsdm.analysis.summaries.factor_maps import fitted_factors
+from jsdm.analysis.summaries.representative import representative, response_scale
 from jsdm.plots.canvas import nothing_to_show
 from jsdm.plots.heatmaps import Table, species_table
-from jsdm.plots.rows import Rows, chosen_columns, trait_classes
+from jsdm.plots.species_lists import Rows, chosen_columns, trait_classes
 
 _MOST_GROUPS = 12
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from jsdm.analysis.memo import remembered
-from jsdm.analysis.result import Result
+from jsdm.analysis.posterior.memo import remembered
+from jsdm.analysis.posterior.result import Result
 from jsdm.plots import checks, correlation, effects, factors, network, ordination, traces, variance
 from jsdm.plots.canvas import detached
 from jsdm.storage.atomic import replacing

@@ -7,14 +7,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jsdm.analysis import factor_maps
-from jsdm.analysis.draws import level_position
-from jsdm.analysis.options import check_choice
-from jsdm.analysis.representative import representative
-from jsdm.analysis.result import Result
-from jsdm.analysis.rows import site_table
+from jsdm.analysis.posterior.draws import level_position
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.prediction.sites import site_table
+from jsdm.analysis.summaries import factor_maps
+from jsdm.analysis.summaries.representative import representative
+from jsdm.common.arguments import check_choice
+from jsdm.common.wording import counted
 from jsdm.community.coordinates import coordinates_of, has_geometry
-from jsdm.community.wording import counted
 from jsdm.model.levels import Grouping
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, PAGE_WIDTH, drawing, nothing_to_show, widest

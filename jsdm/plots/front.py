@@ -6,7 +6,7 @@ from typing import Any, Concatenate, Generic, ParamSpec
 
 from matplotlib.figure import Figure
 
-from jsdm.analysis.result import Result
+from jsdm.analysis.posterior.result import Result
 from jsdm.plots import (
     checks,
     correlation,

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from jsdm.community.tree import Tree
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, Canvas, drawing, text_width, widest
-from jsdm.plots.rows import Rows, draw_tree
+from jsdm.plots.species_lists import Rows, draw_tree
 
 _GAP = 0.25
 _TREE_WIDTH = 0.7

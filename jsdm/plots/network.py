@@ -9,10 +9,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from jsdm.analysis import network as networks
-from jsdm.analysis.options import check_count
-from jsdm.analysis.result import Result
-from jsdm.community.wording import counted
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.summaries import network as networks
+from jsdm.common.arguments import whole_number
+from jsdm.common.wording import counted
 from jsdm.plots import style
 from jsdm.plots.canvas import (
     MARGIN,
@@ -23,7 +23,7 @@ from jsdm.plots.canvas import (
     nothing_to_show,
 )
 from jsdm.plots.placement import NAME_DROP, place_nodes
-from jsdm.plots.rows import UNKNOWN, trait_classes
+from jsdm.plots.species_lists import UNKNOWN, trait_classes
 
 NO_COMMUNITY = "no community"
 _DASHES = (0, (3, 1.5))
@@ -43,7 +43,7 @@ def network(
 ) -> Figure:
     """The linked species, coloured by community or by a trait. The best linked are named."""
     if labels is not None:
-        check_count("labels", labels, 0)
+        labels = whole_number("labels", labels, 0)
     whole = networks.network(result, kind, level, threshold=threshold, min_support=min_support)
     classes = community_classes(whole) if colour is None else trait_classes(result, colour)
     graph = whole.copy()

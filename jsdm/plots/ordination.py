@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from jsdm.analysis import ordination as ordinations
-from jsdm.analysis.options import check_count, positions
-from jsdm.analysis.result import Result
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.summaries import ordination as ordinations
+from jsdm.common.arguments import positions, whole_number
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, Canvas, drawing, legend_shape, nothing_to_show, text_width
 from jsdm.plots.network import write_name
@@ -29,7 +29,7 @@ def ordination(
     labels: int = 15,
 ) -> Figure:
     """The first two axes. `colour` is a site column, and the longest arrows are named."""
-    check_count("labels", labels, 0)
+    labels = whole_number("labels", labels, 0)
     scores, covariate = ordinations.ordination(result, level), _site_column(result, colour)
     if len(scores.share) < 2 or not scores.share.any():
         return nothing_to_show("An ordination needs two species and at least one factor.", ax)

@@ -11,13 +11,13 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from jsdm.analysis import gradients
-from jsdm.analysis.covariates import class_columns, extrapolation
-from jsdm.analysis.factor_maps import fitted_coordinates
-from jsdm.analysis.options import positions
-from jsdm.analysis.prediction import predict
-from jsdm.analysis.result import Result
-from jsdm.analysis.rows import site_table
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.prediction import gradients
+from jsdm.analysis.prediction.covariates import class_columns, extrapolation
+from jsdm.analysis.prediction.predict import predict
+from jsdm.analysis.prediction.sites import site_table
+from jsdm.analysis.summaries.factor_maps import fitted_coordinates
+from jsdm.common.arguments import positions
 from jsdm.community.coordinates import coordinates_of
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, PAGE_WIDTH, Canvas, drawing, text_width, widest

@@ -8,10 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from jsdm.analysis.diagnostics import checked_pairs, correlations, diagnostics, pair_levels
-from jsdm.analysis.options import check_choice, check_count
-from jsdm.analysis.quantities import available
-from jsdm.analysis.result import Result
+from jsdm.analysis.posterior.diagnostics import (
+    checked_pairs,
+    correlations,
+    diagnostics,
+    pair_levels,
+)
+from jsdm.analysis.posterior.quantities import available
+from jsdm.analysis.posterior.result import Result
+from jsdm.common.arguments import check_choice, whole_number
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, PAGE_WIDTH, Canvas, drawing, legend_shape
 
@@ -35,7 +40,7 @@ def traces(
     result: Result, ax: Axes | None = None, *, quantity: str | None = None, count: int = 6
 ) -> Figure:
     """The worst by R-hat of each kind of quantity, or of one kind, with a line for each chain."""
-    check_count("count", count)
+    count = whole_number("count", count)
     rows = _worst(diagnostics(result), quantity, count)
     chains = result.posterior.sizes["chain"]
     names, colours = [f"Chain {n + 1}" for n in range(chains)], style.class_colours(chains)

@@ -6,11 +6,11 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from jsdm.analysis import variance
-from jsdm.analysis.result import Result
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.summaries import variance
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, PAGE_WIDTH, drawing, legend_shape, nothing_to_show
-from jsdm.plots.rows import Rows, chosen_columns
+from jsdm.plots.species_lists import Rows, chosen_columns
 
 
 def variance_partitioning(

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jsdm.analysis.associations import KINDS, SUPPORTED, estimate, support
-from jsdm.analysis.diagnostics import pair_levels
-from jsdm.analysis.network import THRESHOLD, column_traits, network
-from jsdm.analysis.result import Result
+from jsdm.analysis.posterior.diagnostics import pair_levels
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.summaries.associations import KINDS, SUPPORTED, estimate, support
+from jsdm.analysis.summaries.network import THRESHOLD, column_traits, network
 from jsdm.plots import style
 from jsdm.plots.network import NO_COMMUNITY, community_classes
 from jsdm.plots.placement import place_nodes
-from jsdm.plots.rows import UNKNOWN, trait_classes
+from jsdm.plots.species_lists import UNKNOWN, trait_classes
 
 MOST_EDGES = 2500
 _SMALLEST = 0.005

@@ -4,17 +4,16 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from jsdm.analysis.associations import SUPPORTED, associations, correlation, support
-from jsdm.analysis.quantities import available
-from jsdm.analysis.result import Result
-from jsdm.analysis.summary import summary
-from jsdm.analysis.variance import OVERALL, RANDOM, trait_share, variance_partitioning
-from jsdm.community.wording import counted
+from jsdm.analysis.posterior.quantities import available
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.summaries.associations import SUPPORTED, associations, correlation, support
+from jsdm.analysis.summaries.estimates import summary
+from jsdm.analysis.summaries.variance import OVERALL, RANDOM, trait_share, variance_partitioning
+from jsdm.common.wording import counted, joined
 from jsdm.plots.checks import default_check
 from jsdm.plots.export import shows_pairs
 from jsdm.plots.maps import distance_unit
 from jsdm.plots.style import rounded
-from jsdm.report.wording import joined
 
 _MISFIT = 0.025
 

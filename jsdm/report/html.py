@@ -10,10 +10,10 @@ import jinja2
 from PIL import Image
 
 from jsdm._version import __version__
-from jsdm.analysis import diagnostics
-from jsdm.analysis.associations import SUPPORTED, draws_for_pairs
-from jsdm.analysis.representative import representative
-from jsdm.analysis.result import Result
+from jsdm.analysis.posterior import diagnostics
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.summaries.associations import SUPPORTED, draws_for_pairs
+from jsdm.analysis.summaries.representative import representative
 from jsdm.plots.export import DPI, png, standard_figures
 from jsdm.report.explorer import explorer_data
 from jsdm.report.findings import findings, fit_to_data

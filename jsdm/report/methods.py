@@ -5,15 +5,14 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from jsdm._version import __version__
-from jsdm.analysis.associations import SUPPORTED
-from jsdm.analysis.diagnostics import overview, sampling_note
-from jsdm.analysis.network import THRESHOLD
-from jsdm.analysis.result import Result
-from jsdm.community.wording import counted
+from jsdm.analysis.posterior.diagnostics import overview, sampling_note
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.summaries.associations import SUPPORTED
+from jsdm.analysis.summaries.network import THRESHOLD
+from jsdm.common.wording import counted, joined
 from jsdm.model.levels import Grouping
 from jsdm.model.priors import CUSP, MGP, SIS, Prior
 from jsdm.plots.export import shows_pairs
-from jsdm.report.wording import joined
 
 SOURCES = {
     "Bhattacharya and Dunson 2011": "Bhattacharya, A. and Dunson, D. B. (2011). Sparse Bayesian "

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from jsdm.analysis import diagnostics
-from jsdm.analysis.associations import SUPPORTED, associations
-from jsdm.analysis.quantities import available
-from jsdm.analysis.representative import representative
-from jsdm.analysis.result import Result
-from jsdm.analysis.summary import coefficient_table, summary
-from jsdm.analysis.variance import trait_share, variance_partitioning
+from jsdm.analysis.posterior import diagnostics
+from jsdm.analysis.posterior.quantities import available
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.summaries.associations import SUPPORTED, associations
+from jsdm.analysis.summaries.estimates import coefficient_table, summary
+from jsdm.analysis.summaries.representative import representative
+from jsdm.analysis.summaries.variance import trait_share, variance_partitioning
 from jsdm.plots.export import shows_pairs
 from jsdm.plots.style import rounded
 

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jsdm.numerics.accelerate import inline, inner
-from jsdm.numerics.bundle import Bundle
+from jsdm.numerics.compiler.array_groups import ArrayGroup
+from jsdm.numerics.compiler.kernels import inline, inner
 
 
 @dataclass(frozen=True, eq=False)
-class Cells(Bundle):
+class Cells(ArrayGroup):
     """The responses, and the Gaussian values z that stand in for them."""
 
     n: int
@@ -31,7 +31,7 @@ class Cells(Bundle):
 
 
 @dataclass(frozen=True, eq=False)
-class Regression(Bundle):
+class Regression(ArrayGroup):
     """Level l holds the columns from `bounds[l]` to `bounds[l + 1]`, so `bounds[0]` is c."""
 
     bounds: np.ndarray
@@ -43,7 +43,7 @@ class Regression(Bundle):
 
 
 @dataclass(frozen=True, eq=False)
-class Columns(Bundle):
+class Columns(ArrayGroup):
     """What each column's prior holds."""
 
     theta: np.ndarray  #: SIS and CUSP: the variance. MGP: delta
@@ -54,7 +54,7 @@ class Columns(Bundle):
 
 
 @dataclass(frozen=True, eq=False)
-class Hierarchy(Bundle):
+class Hierarchy(ArrayGroup):
     """The prior on the coefficients: coef - b x - A loadings is matrix normal, with V and Q."""
 
     precision: np.ndarray  #: (c, c) V^-1
@@ -64,7 +64,7 @@ class Hierarchy(Bundle):
 
 
 @dataclass(frozen=True, eq=False)
-class Products(Bundle):
+class Products(ArrayGroup):
     """All that the updates of species need of the sites."""
 
     gram: np.ndarray  #: (columns, columns) design design'
@@ -73,7 +73,7 @@ class Products(Bundle):
 
 
 @dataclass(frozen=True, eq=False)
-class Scratch(Bundle):
+class Scratch(ArrayGroup):
     """Room to work in, so that a sweep allocates nothing. No kernel relies on what is left here."""
 
     matrices: np.ndarray  #: (6, columns, columns)

@@ -7,8 +7,8 @@ from scipy.special import polygamma
 
 from jsdm.errors import InputError
 from jsdm.sampler import warmup as rules
+from jsdm.sampler.gibbs.ranks import RankUpdate
 from jsdm.sampler.problem import COUNT, GAUSSIAN, RANKED, Problem
-from jsdm.sampler.ranks import RankUpdate
 from jsdm.sampler.state import State
 from jsdm.sampler.sweep import plan_sweep
 

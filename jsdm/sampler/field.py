@@ -12,10 +12,10 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial import KDTree
 
-from jsdm.numerics.accelerate import inline, inner
-from jsdm.numerics.bundle import Bundle
+from jsdm.numerics.compiler.array_groups import ArrayGroup
+from jsdm.numerics.compiler.kernels import inline, inner
+from jsdm.numerics.compiler.lanes import padded
 from jsdm.numerics.geometry import distances
-from jsdm.numerics.lanes import padded
 from jsdm.sampler.problem import LevelProblem
 
 #: A trace of independent variance, which keeps units that almost coincide from being singular.
@@ -25,7 +25,7 @@ _GRIDS = 32
 
 
 @dataclass(frozen=True, eq=False)
-class Field(Bundle):
+class Field(ArrayGroup):
     """For m units, numbered in the process's order, and G ranges."""
 
     unit: np.ndarray  #: (n,)

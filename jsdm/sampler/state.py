@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jsdm.numerics.accelerate import version_for
-from jsdm.numerics.lanes import padded, round_up
+from jsdm.numerics.compiler.kernels import version_for
+from jsdm.numerics.compiler.lanes import padded, round_up
 from jsdm.numerics.random import new_stream
 from jsdm.sampler.arrays import Cells, Columns, Hierarchy, Products, Regression, Scratch
 from jsdm.sampler.field import make_field

@@ -11,23 +11,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jsdm.sampler import dense_priors, sis
-from jsdm.sampler.births import update_column_count
-from jsdm.sampler.collapsed import CollapsedUpdate
-from jsdm.sampler.counts import update_counts
-from jsdm.sampler.direct_factors import update_direct_factors
-from jsdm.sampler.hierarchy import HierarchyUpdate
-from jsdm.sampler.interweave import InterweavingUpdate
-from jsdm.sampler.latent import update_latents
+from jsdm.sampler.gibbs import dense_priors, sis
+from jsdm.sampler.gibbs.births import update_column_count
+from jsdm.sampler.gibbs.counts import update_counts
+from jsdm.sampler.gibbs.hierarchy import HierarchyUpdate
+from jsdm.sampler.gibbs.latent import update_latents
+from jsdm.sampler.gibbs.ranks import RankUpdate
+from jsdm.sampler.gibbs.realign import update_alignment
+from jsdm.sampler.gibbs.row_factors import update_row_factors
+from jsdm.sampler.gibbs.species import update_species
+from jsdm.sampler.gibbs.unit_factors import update_unit_factors
+from jsdm.sampler.mixing.collapsed.visit import CollapsedUpdate
+from jsdm.sampler.mixing.direct_factors import update_direct_factors
+from jsdm.sampler.mixing.interweave import InterweavingUpdate
+from jsdm.sampler.mixing.rotation import update_rotations
+from jsdm.sampler.mixing.small_columns import update_small_columns
 from jsdm.sampler.problem import COUNT, PROBIT
-from jsdm.sampler.ranks import RankUpdate
-from jsdm.sampler.realign import update_alignment
-from jsdm.sampler.rotation import update_rotations
-from jsdm.sampler.row_factors import update_row_factors
-from jsdm.sampler.small_columns import update_small_columns
-from jsdm.sampler.species import update_species
 from jsdm.sampler.state import State
-from jsdm.sampler.unit_factors import update_unit_factors
 
 #: From this many cells on, moves that need their own pass over them run less often.
 _MANY_CELLS = 2_000_000

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from jsdm.numerics.accelerate import frugal
-from jsdm.sampler import dense_priors, directions
+from jsdm.numerics.compiler.kernels import sampler_kernel
+from jsdm.sampler import directions
 from jsdm.sampler.arrays import Columns, Regression, insert_column, remove_column
+from jsdm.sampler.gibbs import dense_priors
 from jsdm.sampler.problem import COUNT, GAUSSIAN, PROBIT
 from jsdm.sampler.state import State
 
@@ -191,11 +192,11 @@ def _offer(state: State, level: int, count: int | None, spare: int) -> None:
         cells.z[j] -= loadings[j] @ state.regression.design[taken]
 
 
-@frugal
+@sampler_kernel
 def _insert(regression: Regression, columns: Columns, level: int, position: int) -> None:
     insert_column(regression, columns, level, position)
 
 
-@frugal
+@sampler_kernel
 def _remove(regression: Regression, columns: Columns, level: int, position: int) -> None:
     remove_column(regression, columns, level, position)

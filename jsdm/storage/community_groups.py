@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jsdm.common.labels import label_text
 from jsdm.community.community import Community
-from jsdm.community.labels import label_text
 from jsdm.community.tree import Tree
 from jsdm.storage.columns import TYPE, decode, decode_labels, encode, from_plain, to_plain
 

@@ -19,13 +19,13 @@ import pandas as pd
 import xarray as xr
 
 from jsdm._version import __version__
-from jsdm.analysis.result import Result
+from jsdm.analysis.posterior.result import Result
 from jsdm.errors import InputError
 from jsdm.model.specification import Specification
 from jsdm.storage import columns, community_groups
 from jsdm.storage.arrays import is_large, map_array
 from jsdm.storage.atomic import check_writable
-from jsdm.storage.sealed import seal_holds, write_sealed
+from jsdm.storage.checksummed import checksum_holds, write_with_checksum
 
 FORMAT_VERSION = 1
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -54,7 +54,7 @@ def write_fit(result: Result, path: str | os.PathLike[str], *, overwrite: bool =
         for name, group in groups.items()
     }
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
-    write_sealed(tree, encoding, Path(path))
+    write_with_checksum(tree, encoding, Path(path))
 
 
 def read_fit(path: str | os.PathLike[str]) -> Result:
@@ -87,7 +87,7 @@ def _check_whole(path: Path) -> None:
     check_exists(path)
     with path.open("rb") as file:
         is_netcdf = file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
-    whole = seal_holds(path)
+    whole = checksum_holds(path)
     foreign = InputError(
         f"{path} is not a jsdm fit file. Give a file written by fit.save or jsdm fit; "
         "for a model saved by Hmsc, use jsdm.read_hmsc."

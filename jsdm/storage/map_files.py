@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jsdm.community.labels import label_text, repeated
-from jsdm.community.wording import listing
+from jsdm.common.labels import label_text, repeated
+from jsdm.common.wording import listing
 from jsdm.errors import InputError
 from jsdm.storage.rasters import Grid, require_rasterio
 from jsdm.storage.spreadsheet import guarded

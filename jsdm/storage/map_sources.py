@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jsdm.analysis.covariates import check_fixed, needed_columns
-from jsdm.analysis.rows import site_table
+from jsdm.analysis.prediction.covariates import check_fixed, needed_columns
+from jsdm.analysis.prediction.sites import site_table
+from jsdm.common.labels import label_text
+from jsdm.common.wording import listing
 from jsdm.community.coordinates import coordinates_of, has_geometry
-from jsdm.community.labels import label_text
-from jsdm.community.wording import listing
 from jsdm.errors import InputError, note
 from jsdm.model.specification import Specification
 from jsdm.storage.rasters import Grid, Rasters, grid_of

@@ -12,14 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from jsdm.analysis.covariates import Envelope
-from jsdm.analysis.prediction import Chunk, chunk_size, note_unusable, predict_chunk, predictor_for
-from jsdm.analysis.query import Query, make_query
-from jsdm.analysis.records import encode_given
-from jsdm.analysis.result import Result
-from jsdm.analysis.rows import blocks, rows_at
-from jsdm.community.labels import label_text, repeated
-from jsdm.community.wording import listing
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.prediction.covariates import Envelope
+from jsdm.analysis.prediction.predict import (
+    Chunk,
+    chunk_size,
+    note_unusable,
+    predict_chunk,
+    predictor_for,
+)
+from jsdm.analysis.prediction.records import encode_given
+from jsdm.analysis.prediction.request import Query, make_query
+from jsdm.analysis.prediction.sites import blocks, rows_at
+from jsdm.common.labels import label_text, repeated
+from jsdm.common.wording import listing
 from jsdm.errors import InputError, note
 from jsdm.parallel import map_tasks
 from jsdm.storage import map_files

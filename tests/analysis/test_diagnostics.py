@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from jsdm.analysis.diagnostics import MOST_PAIRS, checked_pairs
+from jsdm.analysis.posterior.diagnostics import MOST_PAIRS, checked_pairs
 from tests.made_up_fits import SHAPES, made_up_fit, with_posterior
 
 

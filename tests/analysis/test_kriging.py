@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
-from jsdm.analysis.kriging import factor_surface
+from jsdm.analysis.prediction.kriging import factor_surface
 from jsdm.errors import InputError
 from jsdm.model.levels import Level
 from tests.known_fits import first_draw, known_fit, known_model, known_sites

@@ -5,7 +5,7 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 
-from jsdm.analysis.mixing import mixing
+from jsdm.analysis.posterior.mixing import mixing
 
 
 def autoregressive(memory, shape, seed=0):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.special import ndtr
 
-from jsdm.analysis import prediction
+from jsdm.analysis.prediction import predict as prediction
 from jsdm.api.predictions import Predictions
 from jsdm.community.community import Community
 from jsdm.errors import InputError, Note

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from jsdm.analysis.draws import spread
-from jsdm.analysis.likelihood import site_log_likelihood
-from jsdm.analysis.representative import log_prior
+from jsdm.analysis.posterior.draws import spread
+from jsdm.analysis.prediction.likelihood import site_log_likelihood
+from jsdm.analysis.summaries.representative import log_prior
 from jsdm.errors import InputError
 from tests.made_up_fits import LEVELS, SHAPES, made_up_fit, with_posterior
 

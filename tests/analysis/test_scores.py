@@ -4,11 +4,11 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
-from jsdm.analysis import plug_in
-from jsdm.analysis.likelihood import site_log_likelihood
-from jsdm.analysis.metrics import abundance_scores, average, species_scores
-from jsdm.analysis.predictor import Predictor
-from jsdm.analysis.rows import rows_at
+from jsdm.analysis.assessment import plug_in
+from jsdm.analysis.assessment.metrics import abundance_scores, average, species_scores
+from jsdm.analysis.prediction.likelihood import site_log_likelihood
+from jsdm.analysis.prediction.predictor import Predictor
+from jsdm.analysis.prediction.sites import rows_at
 from jsdm.errors import InputError
 from jsdm.model.levels import Level
 from tests.known_fits import FAMILIES, known_fit, known_model, known_sites, one_draw, with_responses

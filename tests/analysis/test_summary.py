@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from jsdm.analysis.summary import coefficient_table
+from jsdm.analysis.summaries.estimates import coefficient_table
 from jsdm.errors import InputError
 from tests.made_up_fits import SHAPES, made_up_fit, with_posterior
 

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import jsdm
-from jsdm.analysis.variance import variance_partitioning
+from jsdm.analysis.summaries.variance import variance_partitioning
 from jsdm.api.summaries import Summaries
-from jsdm.community.design import build_design
 from jsdm.errors import InputError
+from jsdm.formula.design import build_design
 from tests.made_up_fits import LEVELS, made_up_fit, with_posterior
 
 

@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import stats
 
 import jsdm
-from jsdm.analysis import prior_simulation
+from jsdm.analysis.prior import simulation as prior_simulation
 from tests.verification.designs import survey
 
 FAMILIES = ["probit", "gaussian", "ordinal", "copula", "negative_binomial", "poisson", "hurdle"]

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from jsdm import Community, InputError, read_community
-from jsdm.community import limits
-from jsdm.community.filters import drop_incomplete
-from jsdm.community.labels import match
+from jsdm.common import limits
+from jsdm.common.labels import match
+from jsdm.community.incomplete import drop_incomplete
 from jsdm.errors import Note
 
 pytestmark = pytest.mark.filterwarnings("ignore::jsdm.errors.Note")

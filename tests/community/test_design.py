@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from jsdm import InputError
-from jsdm.community.design import Design, build_design, evaluate_term
 from jsdm.errors import Note
+from jsdm.formula.design import Design, build_design, evaluate_term
 
 
 @pytest.fixture

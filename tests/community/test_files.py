@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from jsdm import InputError, read_community
-from jsdm.community.read import read_sites
+from jsdm.reading.read import read_sites
 
 pytestmark = pytest.mark.filterwarnings("ignore::jsdm.errors.Note")
 

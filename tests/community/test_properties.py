@@ -12,12 +12,12 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from jsdm import Community, InputError, read_community
-from jsdm.community import plain_text
-from jsdm.community.delimited import split_rows
-from jsdm.community.design import Design, build_design
-from jsdm.community.grid import make_grid
-from jsdm.community.labels import loose, match
-from jsdm.community.syntax import deparse, parse
+from jsdm.common.labels import loose, match
+from jsdm.formula.design import Design, build_design
+from jsdm.formula.syntax import deparse, parse
+from jsdm.reading.tables import plain_text
+from jsdm.reading.tables.delimited import split_rows
+from jsdm.reading.tables.grid import make_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::jsdm.errors.Note")
 seeded = settings(

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from jsdm import InputError, read_community
-from jsdm.community.design import build_design
-from jsdm.community.read import read_sites
+from jsdm.formula.design import build_design
+from jsdm.reading.read import read_sites
 
 pytestmark = pytest.mark.filterwarnings("ignore::jsdm.errors.Note")
 

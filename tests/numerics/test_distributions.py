@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from jsdm.numerics import elementwise, lanes, normal, random, rows
-from jsdm.numerics.accelerate import kernel
+from jsdm.numerics import normal, random
+from jsdm.numerics import products as rows
+from jsdm.numerics.compiler import elementwise, lanes
+from jsdm.numerics.compiler.kernels import kernel
 
 
 @kernel

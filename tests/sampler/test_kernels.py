@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jsdm.numerics.accelerate import kernel
+from jsdm.numerics.compiler.kernels import kernel
+from jsdm.numerics.compiler.lanes import padded
 from jsdm.numerics.geometry import distances
-from jsdm.numerics.lanes import padded
 from jsdm.numerics.polya_gamma import polya_gamma
 from jsdm.numerics.random import new_stream
 from jsdm.sampler.field import make_field
-from jsdm.sampler.latent import draw_truncated
+from jsdm.sampler.gibbs.latent import draw_truncated
+from jsdm.sampler.gibbs.species import draw_scale
 from jsdm.sampler.problem import LevelProblem
-from jsdm.sampler.species import draw_scale
 
 SIZE = 32_000
 

@@ -5,9 +5,9 @@ import pytest
 
 import jsdm
 from jsdm.fitting.chains import make_chain, make_problem
-from jsdm.sampler.published import PublishedChain
-from jsdm.sampler.published_state import initial_state, make_setup
-from jsdm.sampler.published_steps import adapt_truncation, update_latent
+from jsdm.sampler.published.chain import PublishedChain
+from jsdm.sampler.published.state import initial_state, make_setup
+from jsdm.sampler.published.steps import adapt_truncation, update_latent
 from tests.verification.designs import survey
 
 pytestmark = pytest.mark.filterwarnings("ignore::jsdm.Note")

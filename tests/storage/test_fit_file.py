@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 import jsdm
 from jsdm.fitting.run import fit_model
+from jsdm.storage.checksummed import seal
 from jsdm.storage.fit_file import FORMAT_VERSION, read_fit, write_fit
-from jsdm.storage.sealed import seal
 from tests.tiny_runs import SHORT, assert_same_run, model_with_everything
 
 pytestmark = pytest.mark.filterwarnings("ignore::jsdm.ConvergenceWarning", "ignore::jsdm.Note")

@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jsdm.analysis import prediction
+from jsdm.analysis.prediction import predict as prediction
 from jsdm.community.community import Community
 from jsdm.errors import InputError, Note
 from jsdm.model.levels import Level

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import ndtr
 
 import jsdm
-from jsdm.analysis.draws import flatten
+from jsdm.analysis.posterior.draws import flatten
 
 pytestmark = pytest.mark.filterwarnings("ignore::jsdm.Note", "ignore::jsdm.ConvergenceWarning")
 

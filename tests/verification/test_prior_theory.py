@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import jsdm
-from jsdm.analysis.prior_properties import active_positions
+from jsdm.analysis.prior.properties import active_positions
 from tests.verification.designs import survey
 
 #: Estimates may be this many Monte Carlo standard errors from their targets.

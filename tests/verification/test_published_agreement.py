@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import jsdm
-from jsdm.analysis.mixing import mixing
+from jsdm.analysis.posterior.mixing import mixing
 from jsdm.fitting.chains import make_chain, make_problem
-from jsdm.sampler.published import PublishedChain
+from jsdm.sampler.published.chain import PublishedChain
 from tests.verification.designs import correlations, survey
 
 COLUMNS = 14

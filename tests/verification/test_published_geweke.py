@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jsdm.sampler import published_steps
-from jsdm.sampler.published_state import Setup, State, draw_columns
+from jsdm.sampler.published import steps as published_steps
+from jsdm.sampler.published.state import Setup, State, draw_columns
 
 SITES, SPECIES, COLUMNS = 5, 4, 4
 FALSE_ALARM = 1e-3

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from scipy.special import log_ndtr, logsumexp
 
-from jsdm.analysis.likelihood import factor_means, site_log_likelihood
+from jsdm.analysis.prediction.likelihood import factor_means, site_log_likelihood
 from jsdm.model.levels import Level
 from tests.known_fits import (
     first_draw,

@@ -17,9 +17,9 @@ Terms that do not depend on the linear predictor are left to the caller.
 import math
 from typing import Any
 
-from jsdm.numerics.accelerate import inline
-from jsdm.numerics.elementwise import Value, elementwise, exp, log, softplus, where
-from jsdm.numerics.lanes import lanes
+from jsdm.numerics.compiler.elementwise import Value, elementwise, exp, log, softplus, where
+from jsdm.numerics.compiler.kernels import inline
+from jsdm.numerics.compiler.lanes import lanes
 from jsdm.numerics.normal import log_cdf, split_cdf
 
 BINARY, NORMAL, INTERVAL, COUNT = range(4)

@@ -10,9 +10,9 @@ import numpy as np
 
 from jsdm.analysis.integration.densities import expansion
 from jsdm.analysis.integration.nodes import DEGREES, LOG_PEAK_RATIO
-from jsdm.numerics.accelerate import frugal, inline, inner
-from jsdm.numerics.elementwise import Value, elementwise, log, sqrt, where
-from jsdm.numerics.lanes import WIDTH, lanes, load, padded, store, total
+from jsdm.numerics.compiler.elementwise import Value, elementwise, log, sqrt, where
+from jsdm.numerics.compiler.kernels import inline, inner, sampler_kernel
+from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, padded, store, total
 
 _MOST_STEPS = 100
 _SETTLED = 0.02  # Newton's decrement below which one last step is taken unchecked
@@ -218,7 +218,7 @@ def _weigh(integrand: Integrand, i: int, work: np.ndarray, root: np.ndarray) -> 
     return log_weight + log(product) + 0.5 * (DEGREES + 1) * log(tails)
 
 
-@frugal
+@sampler_kernel
 def _sample(
     integrand: Integrand,
     nets: np.ndarray,

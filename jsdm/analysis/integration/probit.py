@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jsdm.numerics.accelerate import frugal
-from jsdm.numerics.lanes import WIDTH, lanes, load, padded, store
+from jsdm.numerics.compiler.kernels import sampler_kernel
+from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, padded, store
 from jsdm.numerics.normal import cdf
 
 
@@ -25,7 +25,7 @@ def mean_probability(design: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     return out[:, : len(design)]
 
 
-@frugal
+@sampler_kernel
 def _apply_cdf(values: np.ndarray) -> None:
     bulk = values.size - values.size % WIDTH
     for i in range(0, bulk, WIDTH):
@@ -34,7 +34,7 @@ def _apply_cdf(values: np.ndarray) -> None:
         values[i] = cdf(values[i])
 
 
-@frugal
+@sampler_kernel
 def _average(terms: np.ndarray, slopes: np.ndarray, out: np.ndarray) -> None:
     for j in range(len(slopes)):
         for i in range(0, out.shape[1], WIDTH):

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from jsdm.analysis.basis import change_of_basis
-from jsdm.community.design import Design, build_design
-from jsdm.community.syntax import quote
-from jsdm.community.wording import listing
+from jsdm.analysis.posterior.basis import change_of_basis
+from jsdm.common.wording import listing
 from jsdm.errors import InputError, Note
+from jsdm.formula.design import Design, build_design
+from jsdm.formula.syntax import quote
 from jsdm.storage.hmsc.r_code import formula_text
 from jsdm.storage.hmsc.r_values import RValue
 from jsdm.storage.hmsc.refusals import unrepresentable

@@ -12,11 +12,11 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from jsdm.community.design import Design
-from jsdm.community.functions import factor
-from jsdm.community.labels import label_text
-from jsdm.community.wording import listing
+from jsdm.common.labels import label_text
+from jsdm.common.wording import listing
 from jsdm.errors import InputError, note
+from jsdm.formula.design import Design
+from jsdm.formula.functions import factor
 from jsdm.model.levels import Grouping
 from jsdm.model.presets import find_preset
 from jsdm.model.priors import MGP

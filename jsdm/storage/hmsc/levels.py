@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jsdm.common.labels import label_text
 from jsdm.community.coordinates import embed
-from jsdm.community.labels import label_text
 from jsdm.errors import InputError
 from jsdm.model.levels import Level
 from jsdm.model.priors import MGP

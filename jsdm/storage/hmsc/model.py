@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from jsdm.common.wording import listing
 from jsdm.community.community import Community
-from jsdm.community.wording import listing
 from jsdm.errors import Note, note
 from jsdm.model.specification import Specification
 from jsdm.storage.hmsc.designs import Covariates, read_covariates

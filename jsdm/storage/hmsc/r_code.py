@@ -6,7 +6,7 @@ import re
 
 from rdata.parser import RObjectType
 
-from jsdm.community.syntax import deparse, parse, quote
+from jsdm.formula.syntax import deparse, parse, quote
 from jsdm.storage.hmsc.r_values import RValue
 
 _TIGHT = {":", "^", "::", "$"}

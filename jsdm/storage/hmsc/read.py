@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jsdm.community.wording import listing
+from jsdm.common.wording import listing
 from jsdm.errors import InputError
 from jsdm.model.specification import Specification
 from jsdm.storage.hmsc.draws import Arrays, read_chains

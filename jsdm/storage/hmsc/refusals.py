@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jsdm.community.wording import listing
+from jsdm.common.wording import listing
 from jsdm.storage.hmsc.r_values import RValue
 
 #: Hmsc's codes for a family, and for whether its variance is estimated.

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import jsdm
-from jsdm.analysis.draws import flatten
+from jsdm.analysis.posterior.draws import flatten
 from jsdm.storage.hmsc import read
 from jsdm.storage.hmsc.r_values import read_r_file
 

@@ -1,0 +1,99 @@
+"""Posterior predictive checks: does the model reproduce richness and co-occurrence?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.prediction.request import central_interval, make_query
+from jsdm.analysis.prediction.simulation import generator, replicate_records
+from jsdm.analysis.prediction.sites import conditions, scored_rows
+from jsdm.common.arguments import whole_number
+
+#: Pairs are counted among at most this many species, the commonest.
+MOST_PAIRED = 220
+_STATISTICS = ("mean richness", "standard deviation of richness", "C-score")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check:
+    """What was `observed`, beside the `mean`, `lower` and `upper` of simulated communities.
+
+    `richness` counts the sites that have each number of species, and `cooccurrence` the sites that
+    each pair shares. `summary` has statistics of the whole community. A `p_value` is the share of
+    simulations above the observed value, ties counting half: near 0 or 1 it marks a misfit.
+    """
+
+    summary: pd.DataFrame
+    richness: pd.DataFrame
+    cooccurrence: pd.DataFrame
+    conditions: str
+
+    def __repr__(self) -> str:
+        pairs = self.cooccurrence
+        inside = pairs["observed"].between(pairs["lower"], pairs["upper"]).sum()
+        lines = [
+            self.summary.round(2).to_string(),
+            f"{inside:,} of {len(pairs):,} pairs share a number of sites within its interval.",
+            self.conditions,
+        ]
+        return "\n".join(lines)
+
+
+def predictive_check(
+    result: Result, *, replicates: int = 200, probability: float = 0.9, seed: int | None = 0
+) -> Check:
+    """Compare the records with communities simulated at the same sites, with the same gaps."""
+    model, y = result.model, result.model.community.y
+    make_query(model, "richness", probability=probability)
+    replicates = whole_number("replicates", replicates)
+    counts = y.notna().to_numpy() & (np.array(model.responses.families) != "gaussian")
+    observed = (y.to_numpy() > 0) & counts
+    commonest = np.argsort(-observed.sum(axis=0), kind="stable")
+    paired = np.sort(commonest[counts.any(axis=0)[commonest]][:MOST_PAIRED])
+    rows = scored_rows(model)
+    simulated = replicate_records(result, rows, replicates, generator(seed), "presence")
+    measured = [_measure((present > 0) & counts, counts, paired) for present in simulated]
+    summary, richness, pairs = (
+        _beside(actual, np.array(copies), probability)
+        for actual, *copies in zip(_measure(observed, counts, paired), *measured, strict=True)
+    )
+    first, second = np.triu_indices(len(paired), 1)
+    pairs.insert(0, "species", y.columns[paired[first]])
+    pairs.insert(1, "other_species", y.columns[paired[second]])
+    summary.index = pd.Index(_STATISTICS, name="statistic")
+    return Check(summary, richness.rename_axis("richness"), pairs, conditions(model, rows))
+
+
+def _measure(
+    present: np.ndarray, counts: np.ndarray, paired: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """One community's statistics, its sites by richness, and the sites that its pairs share."""
+    richness = present.sum(axis=1)[counts.any(axis=1)]
+    found = present[:, paired].astype(np.float32)
+    missed = (counts & ~present)[:, paired].astype(np.float32)
+    upper = np.triu_indices(len(paired), 1)
+    alone = (found.T @ missed).astype(float)
+    c_score = (alone * alone.T)[upper].mean() if len(paired) > 1 else np.nan
+    return (
+        np.array([richness.mean(), richness.std(), c_score]),
+        np.bincount(richness, minlength=present.shape[1] + 1),
+        (found.T @ found)[upper].astype(np.int32),
+    )
+
+
+def _beside(observed: np.ndarray, simulated: np.ndarray, probability: float) -> pd.DataFrame:
+    lower, upper = central_interval(simulated, probability)
+    above = (simulated > observed).mean(axis=0) + (simulated == observed).mean(axis=0) / 2
+    return pd.DataFrame(
+        {
+            "observed": observed,
+            "mean": simulated.mean(axis=0),
+            "lower": lower,
+            "upper": upper,
+            "p_value": np.where(np.isnan(observed), np.nan, above),
+        }
+    )

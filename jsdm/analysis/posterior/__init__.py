@@ -1,0 +1,1 @@
+"""The draws as arrays, and whether they have converged."""

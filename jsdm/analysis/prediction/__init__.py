@@ -1,0 +1,1 @@
+"""Means, probabilities and simulated communities at any sites."""

@@ -1,0 +1,113 @@
+"""What a model asks of a table of sites, and how far new sites lie from the fitted ones."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.prediction.sites import site_table
+from jsdm.common.wording import listing
+from jsdm.errors import InputError
+from jsdm.formula.design import parse_term
+from jsdm.formula.evaluation import Evaluator
+from jsdm.formula.functions import factor
+from jsdm.formula.syntax import parse
+from jsdm.formula.terms import columns_used
+from jsdm.model.specification import Specification
+
+_SLACK = 1e-6  # so that a fitted value stays inside after a trip through single precision
+
+
+def needed_columns(model: Specification) -> list[str]:
+    """The site columns that the formula and the offset use."""
+    names = list(model.design.columns)
+    if model.offset_term is not None:
+        term = parse_term(model.offset_term, Evaluator(model.community.sites, "sites"))
+        names += columns_used([(term,)])
+    return list(dict.fromkeys(names))
+
+
+def fitted_columns(model: Specification) -> pd.DataFrame:
+    """The needed columns at the fitted sites."""
+    return model.community.sites.rename(columns=str)[needed_columns(model)]
+
+
+def class_columns(model: Specification) -> set[str]:
+    """The site columns that enter the formula as classes."""
+    return {name for text in model.design.levels for name in columns_used([(parse(text),)])}
+
+
+def classes_by_site(model: Specification) -> dict[str, np.ndarray]:
+    """For each categorical variable of the formula, its class at each fitted site."""
+    evaluator = Evaluator(model.community.sites, "sites", copy.deepcopy(model.design.memory))
+    return {text: factor(evaluator.value(parse(text))).labels for text in model.design.levels}
+
+
+def check_fixed(at: Mapping[str, Any] | None, allowed: list[str]) -> dict[str, Any]:
+    """Check the values at which a user holds some columns."""
+    if at is None:
+        return {}
+    if not isinstance(at, Mapping) or not all(map(pd.api.types.is_scalar, at.values())):
+        raise InputError('at takes one value for each column, as in at={"Habitat": "Co"}.')
+    if strange := [name for name in at if name not in allowed]:
+        raise InputError(
+            f"at names {listing(strange)}, which can't be fixed here. "
+            f"Choose from {listing(allowed, 25) or 'nothing: the model has no such column'}."
+        )
+    return dict(at)
+
+
+class Envelope:
+    """The range of each numeric covariate at the fitted sites, and the ellipsoid around them."""
+
+    def __init__(self, model: Specification) -> None:
+        numbers = fitted_columns(model)[list(model.design.columns)].select_dtypes("number")
+        slack = _SLACK * numbers.abs().max()
+        self._lowest, self._highest = numbers.min() - slack, numbers.max() + slack
+        design = model.design
+        self._centre = design.matrix.mean(axis=0)
+        # With contrasts in it, the rarest class would be the farthest, and flagged wherever it lay.
+        numeric = ~np.isin(design.matrix, (0, 1)).all(axis=0)
+        centred = (design.matrix - self._centre) * numeric
+        self._precision = np.linalg.pinv(centred.T @ centred, hermitian=True)
+        self._farthest = self._distance(model.design.matrix).max() or 1.0
+
+    def outside(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Which covariates lie outside their fitted range."""
+        numbers = table.rename(columns=str)[self._lowest.index].apply(
+            pd.to_numeric, errors="coerce"
+        )
+        numbers = numbers.astype(float)
+        return numbers.lt(self._lowest) | numbers.gt(self._highest)
+
+    def distance(self, design: np.ndarray) -> np.ndarray:
+        """Mahalanobis distance from the fitted sites' centre, with the farthest of them at 1."""
+        return self._distance(design) / self._farthest
+
+    def flags(self, table: pd.DataFrame, design: np.ndarray) -> np.ndarray:
+        """Whether each site is beyond either."""
+        return self.outside(table).to_numpy().any(axis=1) | ~(self.distance(design) <= 1 + 1e-4)
+
+    def _distance(self, design: np.ndarray) -> np.ndarray:
+        centred = design - self._centre
+        return np.sqrt(np.maximum(np.einsum("ic,ic->i", centred @ self._precision, centred), 0))
+
+
+def extrapolation(result: Result, sites: Any) -> pd.DataFrame:
+    """For each site: `extrapolated`, the covariates `outside` their range, and its `distance`."""
+    table, envelope = site_table(result.model, sites), Envelope(result.model)
+    design = result.model.design.apply(table, "nan")
+    outside = envelope.outside(table)
+    patterns, pattern_of = np.unique(outside.to_numpy(bool), axis=0, return_inverse=True)
+    names = np.array([", ".join(outside.columns[pattern]) for pattern in patterns], dtype=object)
+    columns = {
+        "extrapolated": envelope.flags(table, design),
+        "outside": names[pattern_of.ravel()],
+        "distance": envelope.distance(design),
+    }
+    return pd.DataFrame(columns, table.index)

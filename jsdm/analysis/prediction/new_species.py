@@ -1,0 +1,182 @@
+"""Predict species that were not fitted, from their traits and their place in the tree."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from jsdm.analysis.posterior.draws import Draws, pick
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.prediction.predict import note_unusable, predict_rows, predictor_for
+from jsdm.analysis.prediction.request import make_query
+from jsdm.analysis.prediction.sites import rows_at
+from jsdm.common.labels import label_text
+from jsdm.common.wording import listing
+from jsdm.community.tree_sources import tree_for
+from jsdm.errors import InputError, note
+from jsdm.model.families import KINDS
+from jsdm.model.presets import find_preset
+from jsdm.model.priors import SIS
+from jsdm.model.specification import Specification
+from jsdm.reading.read import read_sites
+
+
+def predict_species(
+    result: Result,
+    traits: Any,
+    sites: Any = None,
+    *,
+    tree: Any = None,
+    family: str | None = None,
+    kind: str = "mean",
+    probability: float | None = None,
+    unknown: str = "error",
+    most: int | None = None,
+) -> pd.DataFrame:
+    """Sites by new species. Their coefficients and loadings are drawn from the fitted priors."""
+    model, table = result.model, read_sites(traits)
+    if not len(table):
+        raise InputError("The table of traits has no rows. Give one for each new species.")
+    family = _family(model, family)
+    skewed = np.full(len(table), KINDS[family] == "count" and kind == "mean")
+    query = make_query(model, "species", kind, probability)
+    query = replace(query, names=table.index, skewed=skewed)
+    rows, predictor = rows_at(model, sites, unknown), predictor_for(result, most)
+    note_unusable(int((~rows.usable).sum()))
+    draws = _new_draws(result, predictor.draws, table, tree, family)
+    kinds, species = np.full(len(table), KINDS[family]), np.arange(len(table))
+    predictor = replace(predictor, draws=draws, kinds=kinds, species=species, class_means={})
+    return predict_rows(predictor, query, rows)
+
+
+def _family(model: Specification, family: str | None) -> str:
+    fitted = list(dict.fromkeys(model.responses.families))
+    family = fitted[0] if family is None and len(fitted) == 1 else family
+    if family is None or family not in fitted:
+        raise InputError(
+            f"Give the new species' family= as one of those fitted: {listing(fitted)}."
+        )
+    if KINDS[family] == "ranked":
+        raise InputError(
+            f"A new {family} species can't be predicted: its classes are learned from its own "
+            "records. Fit the community as presence to predict where it occurs."
+        )
+    if family == "hurdle":
+        note("A new hurdle species has no known scale, so its probability of presence is given.")
+    if family == "gaussian" and find_preset(model.preset).standardise:
+        note("A new Gaussian response is given in standard deviations from its own mean.")
+    return family
+
+
+def _new_draws(result: Result, draws: Draws, table: pd.DataFrame, tree: Any, family: str) -> Draws:
+    """All new species take the same random numbers, so each gets the same answer alone."""
+    model, rng = result.model, np.random.default_rng(0)
+    alike = np.flatnonzero(np.array(model.responses.families) == family)
+    donor = np.arange(len(draws)), rng.choice(alike, len(draws))
+    _, scale = _standardisation(model)
+    borrowed = draws.loadings[donor] / scale[donor[1], None]
+    loadings = _new_loadings(result, draws, table, borrowed, rng)
+    coef = _new_coefficients(result, draws, table, tree, rng) + _shift(result, draws, loadings)
+    noise, dispersion = draws.noise_variance[donor] / scale[donor[1]] ** 2, draws.dispersion[donor]
+    return replace(
+        draws,
+        coef=coef,
+        loadings=loadings,
+        noise_variance=np.repeat(noise[:, None], len(table), axis=1),
+        dispersion=np.repeat(dispersion[:, None], len(table), axis=1),
+        cutpoints=np.empty((len(draws), len(table), 0)),
+    )
+
+
+def _new_loadings(
+    result: Result,
+    draws: Draws,
+    table: pd.DataFrame,
+    borrowed: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """SIS loadings follow the traits. Under other priors, a fitted species lends its own."""
+    model = result.model
+    loadings = np.repeat(borrowed[:, None], len(table), axis=1)
+    if "sparsity_effect" not in result.posterior:
+        return loadings
+    chance = expit(
+        model.sparsity_design.apply(table) @ pick(result, "sparsity_effect", draws.index)
+    )
+    size = rng.normal(0, np.sqrt(pick(result, "factor_variance", draws.index)))[:, None]
+    luck = rng.random(size.shape)
+    for level, grouping in enumerate(model.levels):
+        if isinstance(grouping.prior, SIS):
+            included = luck < grouping.prior.ceiling(len(model.responses.labels)) * chance
+            loadings = np.where(draws.factor_level == level, size * included, loadings)
+    return loadings
+
+
+def _new_coefficients(
+    result: Result, draws: Draws, table: pd.DataFrame, tree: Any, rng: np.random.Generator
+) -> np.ndarray:
+    """The trait regression, what relatives add to it, and the scatter around both."""
+    effects = pick(result, "trait_effect", draws.index).transpose(0, 2, 1)
+    mean = result.model.trait_design.apply(table) @ effects
+    scatter = rng.standard_normal((len(draws), 1, effects.shape[2]))
+    if "coef_covariance" in result.posterior:
+        root = np.linalg.cholesky(pick(result, "coef_covariance", draws.index))
+        scatter = scatter @ root.transpose(0, 2, 1)
+    if tree is None:
+        if result.model.uses_phylogeny:
+            note("The new species are taken as unrelated to the fitted ones. Give tree= if not.")
+        return mean + scatter
+    inherited, variance = _from_relatives(result, draws, effects, _relatedness(result, table, tree))
+    return mean + inherited + np.sqrt(variance)[..., None] * scatter
+
+
+def _relatedness(result: Result, table: pd.DataFrame, tree: Any) -> np.ndarray:
+    """The phylogenetic correlation of the fitted species, followed by the new ones."""
+    if "phylogenetic_signal" not in result.posterior:
+        raise InputError("This fit has no phylogeny, so a tree can't inform it. Leave out tree=.")
+    fitted = result.model.community.traits
+    if both := set(map(label_text, fitted.index)) & set(map(label_text, table.index)):
+        raise InputError(f"{listing(sorted(both))} was fitted, so is not new. Use predict for it.")
+    traits = pd.concat([fitted, table])
+    notes: list[str] = []
+    whole = tree_for(tree, traits.index, traits, "the fitted and new species", notes)
+    for text in notes:
+        note(text)
+    return whole.correlation()
+
+
+def _from_relatives(
+    result: Result, draws: Draws, effects: np.ndarray, relatedness: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean (draws, new, terms) and share of variance (draws, new) given the fitted species."""
+    model, count = result.model, len(result.model.community.traits)
+    centre, scale = _standardisation(model)
+    coef = (draws.coef - _shift(result, draws, draws.loadings))[:, :count]
+    coef[..., 0] -= centre
+    departures = coef / scale[:, None] - model.trait_design.matrix @ effects
+    departures[:, model.responses.of_kind("ranked")[:count], 0] = 0.0  # These have no intercept.
+    signal = pick(result, "phylogenetic_signal", draws.index)[:, None, None]
+    values, vectors = np.linalg.eigh(relatedness[:count, :count])
+    covariance = signal * (relatedness[count:, :count] @ vectors)
+    weights = covariance / np.maximum(signal * values + 1 - signal, 1e-9)
+    left = np.maximum(1 - (weights * covariance).sum(axis=2), 0)
+    return weights @ (vectors.T @ departures), left
+
+
+def _shift(result: Result, draws: Draws, loadings: np.ndarray) -> np.ndarray:
+    """The part of the coefficients that follows the loadings, as unmeasured traits."""
+    if "factor_shift" not in result.posterior:
+        return np.zeros(1)
+    return loadings @ pick(result, "factor_shift", draws.index).transpose(0, 2, 1)
+
+
+def _standardisation(model: Specification) -> tuple[np.ndarray, np.ndarray]:
+    """The centre and scale of each species on which the priors stand."""
+    y, families = model.community.y, np.array(model.responses.families)
+    scaled = (families == "gaussian") & find_preset(model.preset).standardise
+    centre, scale = y.mean().fillna(0).to_numpy(), y.std().fillna(0).to_numpy()
+    return np.where(scaled, centre, 0.0), np.where(scaled & (scale > 0), scale, 1.0)

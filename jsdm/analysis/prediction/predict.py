@@ -1,0 +1,128 @@
+"""Predict at any sites, a chunk at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jsdm.analysis.integration.nodes import points_for
+from jsdm.analysis.integration.probit import mean_probability
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.prediction.expectations import conditional, marginal
+from jsdm.analysis.prediction.predictor import Predictor
+from jsdm.analysis.prediction.records import encode_given
+from jsdm.analysis.prediction.request import Query, make_query
+from jsdm.analysis.prediction.sites import Rows, blocks, rows_at
+from jsdm.common.wording import counted
+from jsdm.errors import note
+from jsdm.parallel import map_tasks, stop_if_cancelled
+
+#: The draws that a prediction uses unless told, and that one uses when records are given.
+MOST_DRAWS, MOST_DRAWS_GIVEN = 1000, 250
+_CELLS_IN_A_CHUNK = 250_000  # sites x columns in one task
+_VALUES_AT_ONCE = 2_000_000  # draws x sites x columns in memory within a task
+
+Chunk = tuple[Rows, np.ndarray | None]
+
+
+def predict(
+    result: Result,
+    sites: Any = None,
+    given: Any = None,
+    *,
+    of: str = "species",
+    kind: str = "mean",
+    probability: float | None = None,
+    unknown: str = "error",
+    most: int | None = None,
+    jobs: int | None = None,
+    client: Any = None,
+) -> pd.DataFrame:
+    """Sites by species, richness or traits. With `probability`: mean, lower and upper of each."""
+    query = make_query(result.model, of, kind, probability)
+    rows = rows_at(result.model, sites, unknown)
+    values = encode_given(result.model, given, rows.labels)
+    note_unusable(int((~rows.usable).sum()))
+    predictor = predictor_for(result, most, given is not None)
+    return predict_rows(predictor, query, rows, values, jobs=jobs, client=client)
+
+
+def predictor_for(result: Result, most: int | None, conditioned: bool = False) -> Predictor:
+    """The draws to predict with. Their number never depends on how many sites there are."""
+    usual = MOST_DRAWS_GIVEN if conditioned else MOST_DRAWS
+    return Predictor.of(result, usual if most is None else most)
+
+
+def note_unusable(count: int) -> None:
+    """Say how many sites were given NaN."""
+    if count:
+        note(f"Gave NaN at {counted(count, 'site')} with a missing value or an unfitted level.")
+
+
+def predict_rows(
+    predictor: Predictor,
+    query: Query,
+    rows: Rows,
+    given: np.ndarray | None = None,
+    *,
+    jobs: int | None = None,
+    client: Any = None,
+) -> pd.DataFrame:
+    """Answer a query at some rows, with the same result however the work is shared out."""
+    summary = np.empty((len(rows), len(query.statistics) * len(query.names)))
+    parts = list(blocks(len(rows), chunk_size(predictor, given is not None)))
+    chunks = [(rows[part], None if given is None else given[part]) for part in parts]
+    answers = map_tasks(partial(predict_chunk, predictor, query), chunks, jobs=jobs, client=client)
+    for part, answer in zip(parts, answers, strict=True):
+        summary[part] = answer
+    return query.table(summary, rows.labels)
+
+
+def chunk_size(predictor: Predictor, conditioned: bool) -> int:
+    """How many sites make one task."""
+    return max(1, _CELLS_IN_A_CHUNK // len(predictor.kinds) // (20 if conditioned else 1))
+
+
+def predict_chunk(predictor: Predictor, query: Query, chunk: Chunk) -> np.ndarray:
+    """One task, giving (rows, statistics x names)."""
+    rows, given = chunk
+    summary = np.full((len(query.statistics), len(query.names), len(rows)), np.nan)
+    informed = np.zeros(len(rows), bool) if given is None else ~np.isnan(given).all(axis=1)
+    plain = rows.usable & ~informed
+    if _has_shortcut(predictor, query):
+        summary[0][:, plain] = query.combine(_mean_probability(predictor, rows.design[plain]))
+    else:
+        for part in row_blocks(predictor, plain):
+            summary[..., part] = query.summarise(marginal(predictor, rows[part], query.kind))
+    if given is not None:
+        for part in row_blocks(predictor, rows.usable & informed, points_for(len(predictor.draws))):
+            values, weights = conditional(predictor, rows[part], given[part], query.kind)
+            summary[..., part] = query.summarise(values, weights)
+    return summary.reshape(-1, len(rows)).T
+
+
+def row_blocks(predictor: Predictor, chosen: np.ndarray, points: int = 1) -> Iterator[np.ndarray]:
+    """The positions of the chosen rows, in runs small enough to hold every draw."""
+    positions = np.flatnonzero(chosen)
+    draws, columns, factors = predictor.draws.loadings.shape
+    usual = _VALUES_AT_ONCE / (max(draws, points) * max(columns, factors))
+    # Every run reads all the draws, so with many species a few more rows are worth their memory.
+    for part in blocks(len(positions), int(min(max(usual, min(16, 4 * usual)), 256))):
+        stop_if_cancelled()
+        yield positions[part]
+
+
+def _has_shortcut(predictor: Predictor, query: Query) -> bool:
+    """Whether only mean probabilities are needed, and every site has the same variance."""
+    linear_in_draws = query.probability is None and query.of != "traits"
+    plain = not predictor.draws.unit_factors and (predictor.kinds == "probit").all()
+    return bool(linear_in_draws and plain)
+
+
+def _mean_probability(predictor: Predictor, design: np.ndarray) -> np.ndarray:
+    slopes = predictor.draws.coef / np.sqrt(1 + predictor.loading_products)
+    return mean_probability(design, slopes.swapaxes(0, 1))

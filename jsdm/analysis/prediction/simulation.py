@@ -1,0 +1,87 @@
+"""Communities drawn from the posterior predictive distribution."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jsdm.analysis.posterior.draws import spread
+from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.prediction.expectations import decoded
+from jsdm.analysis.prediction.predictor import Factors, Predictor
+from jsdm.analysis.prediction.sites import Rows, blocks, rows_at
+from jsdm.common.arguments import whole_number
+from jsdm.errors import InputError
+
+_VALUES_AT_ONCE = 4_000_000  # draws x factors x sites
+_MOST_CELLS = 500_000_000
+_LARGEST_LOG_MEAN = 30.0  # numpy's Poisson generator refuses means past about exp(43)
+
+
+def simulate(
+    result: Result, sites: Any = None, *, replicates: int = 1, seed: int | None = None
+) -> pd.DataFrame:
+    """Simulated records, with a row per replicate and site, and a column per species."""
+    replicates = whole_number("replicates", replicates)
+    rows, species = rows_at(result.model, sites), result.model.community.y.columns
+    if replicates * len(rows) * len(species) > _MOST_CELLS:
+        raise InputError(
+            f"{replicates:,} replicates of {len(rows):,} sites and {len(species):,} species are "
+            f"more than {_MOST_CELLS:,} values. Ask for fewer at a time."
+        )
+    records = np.vstack(list(replicate_records(result, rows, replicates, generator(seed), "mean")))
+    index = pd.MultiIndex.from_product(
+        [range(replicates), rows.labels], names=["replicate", rows.labels.name or "site"]
+    )
+    return pd.DataFrame(records, index, species, copy=False)
+
+
+def generator(seed: int | None) -> np.random.Generator:
+    """Random numbers for a user's seed."""
+    if seed is not None:
+        seed = whole_number("seed", seed, 0)
+    return np.random.default_rng(seed)
+
+
+def replicate_records(
+    result: Result, rows: Rows, replicates: int, rng: np.random.Generator, kind: str
+) -> Iterator[np.ndarray]:
+    """Yield (sites, species) of values ("mean") or of "presence", each under a random draw."""
+    chosen = np.resize(rng.permutation(spread(result)), replicates)
+    _, _, *shape = result.posterior["loadings"].shape
+    for batch in blocks(replicates, _VALUES_AT_ONCE // ((len(rows) + shape[0]) * shape[1] or 1)):
+        predictor = Predictor.of(result, index=chosen[batch])
+        factors = predictor.factors(rows)
+        for draw in range(len(predictor.draws)):
+            linear = _draw_linear(predictor, rows, factors, draw, rng)
+            yield decoded(predictor, _draw_records(predictor, linear, draw, rng), kind).T
+
+
+def _draw_linear(
+    predictor: Predictor, rows: Rows, factors: Factors, draw: int, rng: np.random.Generator
+) -> np.ndarray:
+    """The linear predictor with unknown factors drawn. The rows of one unit share theirs."""
+    deviations = np.array(factors.spread[draw])
+    for level, units in enumerate(rows.units):
+        own = predictor.draws.factor_level == level
+        deviations[own] *= rng.standard_normal((own.sum(), units.code.max() + 1))[:, units.code]
+    linear = predictor.linear(rows, factors, slice(draw, draw + 1))[0]
+    return linear + predictor.draws.loadings[draw] @ deviations
+
+
+def _draw_records(
+    predictor: Predictor, linear: np.ndarray, draw: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Encoded records, as (columns, sites)."""
+    draws, kinds = predictor.draws, predictor.kinds
+    records = rng.normal(linear, np.sqrt(draws.noise_variance[draw, :, None]))
+    records[kinds == "probit"] = records[kinds == "probit"] > 0
+    for column in predictor.class_means:
+        records[column] = np.searchsorted(draws.cutpoints[draw, column], records[column])
+    size = draws.dispersion[draw, kinds == "count", None]
+    mean = np.exp(np.minimum(linear[kinds == "count"], _LARGEST_LOG_MEAN))
+    records[kinds == "count"] = rng.poisson(rng.gamma(size, mean / size))
+    return records

@@ -1,0 +1,1 @@
+"""What a prior implies, and communities simulated from it."""

@@ -1,0 +1,1 @@
+"""Estimates, associations, factors and shares of variance."""

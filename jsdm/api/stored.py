@@ -1,0 +1,50 @@
+"""Open a saved fit, or finish a run from its checkpoint."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from jsdm.analysis.posterior.result import Result
+from jsdm.api.fit import Fit, sampled
+from jsdm.api.model import Model
+from jsdm.errors import InputError, note
+from jsdm.storage.fit_file import read_fit
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a saved fit. No code from the file is run."""
+    result = read_fit(path)
+    how = f"Finish it with jsdm.resume({os.fspath(path)!r}), or: jsdm resume {Path(path)}"
+    if not result.posterior.data_vars:
+        raise InputError(f"{path} is the checkpoint of a run that has not finished. {how}")
+    if result.settings.get("stopped") in ("running", "interrupted"):
+        done, planned = result.settings["draws"], result.settings["planned_draws"]
+        note(f"{path} is an unfinished run, with {done:,} of {planned:,} draws a chain. {how}")
+    return as_fit(result)
+
+
+def resume(
+    path: str | os.PathLike[str],
+    *,
+    jobs: int | None = None,
+    progress: bool = True,
+    threads: int | None = None,
+    client: Any = None,
+) -> Fit:
+    """Finish the run whose checkpoint is `path`, with the draws that an unbroken run would give.
+
+    The finished fit replaces the checkpoint. The options are those of `Model.fit`.
+    """
+    from jsdm.fitting.resources import Resources
+    from jsdm.fitting.run import resume_run
+
+    return as_fit(sampled(lambda: resume_run(path, Resources(jobs, threads, client, progress))))
+
+
+def as_fit(result: Result) -> Fit:
+    """Give a result, and its model, the methods that users call."""
+    model = result.model
+    if not isinstance(model, Model):
+        model = Model.__new__(Model)
+        vars(model).update(vars(result.model))
+    return Fit(model, result.posterior, result.settings, result.states)

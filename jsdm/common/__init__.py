@@ -1,0 +1,1 @@
+"""What every layer shares: wording, problems, limits, labels and checks of arguments."""

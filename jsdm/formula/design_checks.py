@@ -1,0 +1,139 @@
+"""Find the variables and terms that would give a meaningless fit."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from jsdm.common.labels import look_alikes, repeated
+from jsdm.common.numbers import missing_codes, stray_text
+from jsdm.common.wording import listing
+from jsdm.errors import InputError
+from jsdm.formula.evaluation import Evaluator, Value, undefined
+from jsdm.formula.functions import Classes
+from jsdm.formula.syntax import Name, Node, deparse
+
+NEARLY_COLLINEAR = 0.98
+"""The correlation, of a term with those of other variables, from which a note is given."""
+_ROUNDING = 1e-7
+
+
+def variable_problems(node: Node, value: Value, evaluator: Evaluator) -> Iterator[str]:
+    """Describe what is wrong with one variable of a formula."""
+    for name in evaluator.used(node):
+        column = evaluator.column(name)
+        if column.dtype.kind in "if":
+            coded = missing_codes(column.to_numpy(dtype=float, na_value=np.nan))
+            if coded.any():
+                yield (
+                    f"{evaluator.source}: column {name!r} is {column[coded].iloc[0]:g} in "
+                    f"{evaluator.rows(coded)}, which looks like a code for a missing value. "
+                    "Leave such cells empty."
+                )
+    if isinstance(value, Classes) and not undefined(value).any():
+        yield from _class_problems(node, value, evaluator)
+
+
+def _class_problems(node: Node, value: Classes, evaluator: Evaluator) -> Iterator[str]:
+    where = f"{evaluator.source}: {deparse(node)}"
+    seen = set(value.labels)
+    plain = isinstance(node, Name) and evaluator.column(node.text).dtype != "category"
+    if len(seen) == 1:
+        yield f"{where} is {seen.pop()!r} in every row. Take this constant out of the formula."
+    elif value.levels[0] not in seen:
+        yield f"{where} has no level {value.levels[0]!r}. It has {listing(value.levels[1:])}."
+    elif plain and stray_text(value.labels) is not None:
+        yield f"{not_numbers(node, value, evaluator)} For classes, write factor({deparse(node)})."
+    elif plain and (alike := look_alikes(value.levels)):
+        yield (
+            f"{where} has classes that look alike: {listing(alike)}. Spell each class one way, "
+            f"or write factor({deparse(node)}) if they do differ."
+        )
+    elif len(seen) == len(value.labels) > 10:
+        yield (
+            f"{where} is text that differs in every row ({listing(value.labels, 3)}), so it "
+            "cannot be a factor. Turn it into numbers, or take it out of the formula."
+        )
+
+
+def not_numbers(node: Node, value: Classes, evaluator: Evaluator) -> str:
+    """Name the cell that keeps a variable from being numeric."""
+    known = ~undefined(value)
+    text = known & pd.to_numeric(pd.Series(value.labels), errors="coerce").isna().to_numpy()
+    name = node.text if isinstance(node, Name) else deparse(node)
+    if not text.any():
+        return f"{evaluator.source}: column {name!r} holds numbers stored as text. Convert it."
+    return (
+        f"{evaluator.source}: column {name!r} should hold numbers, but has "
+        f"{listing(value.labels[text], 3)} in {evaluator.rows(text)}. Write a plain number there."
+    )
+
+
+def check_matrix(
+    raw: np.ndarray, terms: Sequence[str], variables: Sequence[tuple[str, ...]], source: str
+) -> tuple[str, ...]:
+    """Refuse constant and redundant terms, and describe those that are nearly redundant."""
+    if twice := repeated(terms):
+        raise InputError(
+            f"Two terms would be called {listing(twice)}. Rename a column of {source}."
+        )
+    constant = np.ptp(raw, axis=0) <= 1e-12 * np.abs(raw).max(axis=0)
+    if constant[1:].any():
+        raise InputError(
+            *(
+                f"{source}: {terms[j]!r} is {raw[0, j]:g} in every row. "
+                "Take this constant out of the formula."
+                for j in np.flatnonzero(constant)[1:]
+            )
+        )
+    if len(terms) > len(raw):
+        raise InputError(
+            f"The formula has {len(terms)} terms, and {source} only {len(raw)} rows. Use fewer."
+        )
+    if len(terms) < 3:
+        return ()
+    unit = raw[:, 1:] - raw[:, 1:].mean(axis=0)
+    unit /= np.abs(unit).max(axis=0)
+    triangle = np.asarray(np.linalg.qr(unit / np.linalg.norm(unit, axis=0), mode="r"))
+    _refuse_redundant(triangle, terms[1:], source)
+    return tuple(_nearly_redundant(triangle.T @ triangle, terms[1:], variables[1:], source))
+
+
+def _refuse_redundant(triangle: np.ndarray, terms: Sequence[str], source: str) -> None:
+    problems = []
+    kept: list[int] = []
+    for j, term in enumerate(terms):
+        if abs(triangle[j, j]) < _ROUNDING:
+            weights = np.linalg.lstsq(triangle[:, kept], triangle[:, j])[0]
+            if np.linalg.norm(triangle[:, kept] @ weights - triangle[:, j]) < 10 * _ROUNDING:
+                others = [terms[k] for k, w in zip(kept, weights, strict=True) if abs(w) > 1e-5]
+                problems.append(
+                    f"{source}: {term!r} follows exactly from {listing(others)}, so their "
+                    "effects cannot be told apart. Take one of them out of the formula."
+                )
+                continue
+        kept.append(j)
+    if problems:
+        raise InputError(*problems)
+
+
+def _nearly_redundant(
+    correlation: np.ndarray,
+    terms: Sequence[str],
+    variables: Sequence[tuple[str, ...]],
+    source: str,
+) -> Iterator[str]:
+    """Regress each term on the earlier terms of other variables; x and its square are fine."""
+    for j, term in enumerate(terms):
+        others = [k for k in range(j) if not set(variables[k]) & set(variables[j])]
+        if not others:
+            continue
+        weights = np.linalg.lstsq(correlation[np.ix_(others, others)], correlation[others, j])[0]
+        r = np.sqrt(max(weights @ correlation[others, j], 0.0))
+        if r >= NEARLY_COLLINEAR:
+            main = np.abs(weights) >= 0.2 * np.abs(weights).max()
+            yield (
+                f"{source}: {term!r} is nearly collinear with "
+                f"{listing(terms[k] for k in np.array(others)[main])} (r = {r:.4f}). Their "
+                "separate effects will be poorly determined; consider leaving one out."
+            )

@@ -1,0 +1,115 @@
+"""Expand a formula into its terms, by R's rules for +, -, *, :, /, ^ and the dot."""
+
+import re
+from collections.abc import Sequence
+
+from jsdm.common.limits import MOST_TERMS
+from jsdm.errors import InputError
+from jsdm.formula.syntax import Call, Constant, Name, Node, deparse, names_in, parse, quote
+
+Term = tuple[Node, ...]
+"""The variables that a term multiplies together."""
+
+_NEEDS_INTERCEPT = "A model always has an intercept. Take the '0' or '- 1' out of the formula."
+
+
+def expand(formula: str | None, columns: Sequence[str]) -> list[Term]:
+    """List a formula's terms other than the intercept: main effects first, then interactions."""
+    if formula is not None and not isinstance(formula, str):
+        raise InputError(f"A formula is a text such as 'a + b', not {formula!r}.")
+    text = (formula or "").strip().removeprefix("~").strip() or "1"
+    _check_spelling(text, columns)
+    terms = [term for term in _terms(parse(text), columns) if term]
+    order = list(dict.fromkeys(variable for term in terms for variable in term))
+    return sorted((tuple(sorted(term, key=order.index)) for term in terms), key=len)
+
+
+def columns_used(terms: Sequence[Term]) -> tuple[str, ...]:
+    """List the names that terms use, each once."""
+    return tuple(dict.fromkeys(name for term in terms for node in term for name in names_in(node)))
+
+
+def _check_spelling(text: str, columns: Sequence[str]) -> None:
+    """Refuse a response on the left, and a column such as C/N that would be read as two."""
+    bare = re.sub(r"`[^`]*`|\"[^\"]*\"|'[^']*'", "``", text)
+    if "~" in bare:
+        raise InputError(
+            f"The formula {text!r} has a left side. Every species is a response, so give "
+            "only what follows the '~'."
+        )
+    for column in columns:
+        if quote(column) == column or not re.search(r"[^\W\d]", column):
+            continue
+        if re.search(rf"(?<![\w.]){re.escape(column)}(?![\w.])", bare):
+            raise InputError(f"Write the column {column!r} in backticks, as `{column}`.")
+
+
+def _terms(node: Node, columns: Sequence[str]) -> list[Term]:
+    if node == Name("."):
+        return [(Name(column),) for column in columns]
+    if isinstance(node, Constant):
+        if node.value == 1:
+            return [()]
+        if node.value == 0:
+            raise InputError(_NEEDS_INTERCEPT)
+        raise InputError(
+            f"{deparse(node)} is not a term. Put arithmetic inside I(), and names in backticks."
+        )
+    if isinstance(node, Name) or node.function[0].isalpha():
+        return [(node,)]
+    if node.function == "^":
+        return _power(node, columns)
+    return _operation(node, [_terms(argument, columns) for argument in node.arguments])
+
+
+def _operation(node: Call, sides: list[list[Term]]) -> list[Term]:
+    left, right = sides[0], sides[-1]
+    match node.function:
+        case "(" | "+":
+            return _distinct([term for side in sides for term in side])
+        case "-":
+            if () in right:
+                raise InputError(_NEEDS_INTERCEPT)
+            removed = {frozenset(term) for term in right}
+            return [term for term in left if frozenset(term) not in removed]
+        case ":" | "%in%":
+            return _crossed(left, right)
+        case "*":
+            return _distinct(left + right + _crossed(left, right))
+        case "/":
+            outer = tuple(variable for term in left for variable in term)
+            return _distinct(left + _crossed([outer], right))
+        case "|":
+            raise InputError(
+                f"Random effects such as ({deparse(node)}) do not go in the formula. "
+                "Give them as levels, as in levels=[jsdm.Level('plot')]."
+            )
+    raise InputError(f"Put {deparse(node)} inside I() to use it as a term.")
+
+
+def _power(node: Call, columns: Sequence[str]) -> list[Term]:
+    base, degree = _terms(node.arguments[0], columns), node.arguments[1]
+    if len(base) < 2 or not isinstance(degree, Constant) or degree.value not in range(1, 10):
+        raise InputError(
+            f"Outside I(), '^' crosses terms and is not a power. Write I({deparse(node)})."
+        )
+    terms = base
+    for _ in range(int(degree.value) - 1):
+        terms = _distinct(terms + _crossed(terms, base))
+    return terms
+
+
+def _crossed(left: list[Term], right: list[Term]) -> list[Term]:
+    terms: list[Term] = []
+    for first in left:
+        terms = _distinct(terms + [tuple(dict.fromkeys(first + second)) for second in right])
+    return terms
+
+
+def _distinct(terms: list[Term]) -> list[Term]:
+    found: dict[frozenset[Node], Term] = {}
+    for term in terms:
+        found.setdefault(frozenset(term), term)
+    if len(found) > MOST_TERMS:
+        raise InputError(f"The formula has more than {MOST_TERMS:,} terms. Cross fewer of them.")
+    return list(found.values())

@@ -1,0 +1,1 @@
+"""The updates that every sweep needs."""

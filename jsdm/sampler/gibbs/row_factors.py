@@ -1,0 +1,121 @@
+"""Turn z into residuals, and draw together the factors that have one value per row."""
+
+import numpy as np
+
+from jsdm.numerics.compiler.kernels import inline, inner, sampler_kernel
+from jsdm.numerics.compiler.lanes import WIDTH, load, store
+from jsdm.numerics.linear import cholesky, fill
+from jsdm.numerics.products import combine
+from jsdm.numerics.random import normals_at
+from jsdm.sampler.arrays import Cells, Regression, Scratch, column_count
+from jsdm.sampler.gibbs.latent import BLOCK
+from jsdm.sampler.state import State
+
+
+@inner
+def factor_precision(
+    cells: Cells, regression: Regression, first: int, last: int, out: np.ndarray
+) -> None:
+    """I + loadings' precision loadings for these columns, in the lower triangle of `out`."""
+    for a in range(last - first):
+        fill(out[a], 0.0, last - first)
+        out[a, a] = 1.0
+    for j in range(len(cells.z)):
+        loadings = regression.effects[j][first:last]
+        for a in range(last - first):
+            if loadings[a] != 0:
+                for b in range(a + 1):
+                    out[a, b] += cells.precision[j] * loadings[a] * loadings[b]
+
+
+@sampler_kernel
+def _factorise(
+    cells: Cells, regression: Regression, first: int, last: int, scratch: Scratch
+) -> None:
+    factor_precision(cells, regression, first, last, scratch.matrices[0])
+    cholesky(scratch.matrices[0], last - first)
+
+
+@inline
+def _add(target: np.ndarray, factor: float, source: np.ndarray, start: int, stop: int) -> None:
+    for i in range(start, stop, WIDTH):
+        store(target, i, load(target, i) + factor * load(source, i))
+
+
+@inner
+def _solve(
+    lower: np.ndarray, rows: np.ndarray, count: int, upper: bool, start: int, stop: int
+) -> None:
+    """Apply L^-1, or L'^-1, to the vector of each site."""
+    for step in range(count):
+        a = count - 1 - step if upper else step
+        inverse = 1 / lower[a, a]
+        for i in range(start, stop, WIDTH):
+            value = load(rows, (a, i))
+            for b in range(a + 1, count) if upper else range(a):
+                value -= (lower[b, a] if upper else lower[a, b]) * load(rows, (b, i))
+            store(rows, (a, i), value * inverse)
+
+
+@sampler_kernel
+def _draw_rows(
+    cells: Cells,
+    regression: Regression,
+    scratch: Scratch,
+    first: int,
+    last: int,
+    counter: int,
+    draw: bool,
+    begin: int,
+    end: int,
+) -> None:
+    design, change, row = regression.design, scratch.factor_rows, scratch.rows[0]
+    lower, size, count = scratch.matrices[0], column_count(regression), last - first
+    for start in range(begin, end, BLOCK):
+        stop = min(start + BLOCK, end)
+        for a in range(count):
+            for i in range(start, stop, WIDTH):
+                store(change, (a, i), 0.0 - load(design, (first + a, i)))
+        for j in range(len(cells.z)):
+            z, effects, stretch = cells.z[j], regression.effects[j], cells.stretch[j]
+            combine(design, size, effects, start, stop, row)
+            for i in range(start, stop, WIDTH):
+                value = stretch * load(z, i)
+                residual = value - load(row, i)
+                store(row, i, residual)
+                store(z, i, residual if draw else value)
+            for a in range(count):
+                if effects[first + a] != 0:
+                    _add(change[a], cells.precision[j] * effects[first + a], row, start, stop)
+        _solve(lower, change, count, False, start, stop)
+        for a in range(count if draw else 0):
+            normals_at(counter + a * cells.n + start, row[start:], min(stop, cells.n) - start)
+            _add(change[a], 1.0, row, start, stop)
+        _solve(lower, change, count, True, start, stop)
+        for a in range(count):
+            _add(design[first + a], 1.0, change[a], start, stop)
+        for j in range(len(cells.z) if draw else 0):
+            for a in range(count):
+                if regression.effects[j, first + a] != 0:
+                    _add(cells.z[j], -regression.effects[j, first + a], change[a], start, stop)
+
+
+def row_columns(state: State) -> tuple[int, int]:
+    """The first column of the row level and the one past its last. Equal if there is none."""
+    if state.row_level is None:
+        return 0, 0
+    bounds = state.regression.bounds
+    return int(bounds[state.row_level]), int(bounds[state.row_level + 1])
+
+
+def update_row_factors(state: State, draw: bool = True) -> None:
+    """Draw the row level's factors given z, and leave the residuals in place of z.
+
+    With `draw` off, the factors are set to their conditional means and z stays z.
+    """
+    cells, regression, (first, last) = state.cells, state.regression, row_columns(state)
+    state.call(_factorise, cells, regression, first, last, state.scratch)
+    counter = state.reserve((last - first) * cells.n)
+    arguments = (cells, regression, state.scratch, first, last, counter, draw)
+    state.share_out(_draw_rows, cells.z.shape[1], BLOCK, *arguments)
+    cells.stretch.fill(1.0)

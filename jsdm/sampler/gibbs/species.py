@@ -1,0 +1,235 @@
+"""Each species given the factors: its scale or noise, its sparsity pattern, and its effects.
+
+These updates need only the products of z and the design, so their cost does not grow with the
+sites.
+"""
+
+import math
+
+import numpy as np
+
+from jsdm.numerics.compiler.elementwise import Value, elementwise, log, sqrt
+from jsdm.numerics.compiler.kernels import inline, inner, sampler_kernel
+from jsdm.numerics.compiler.lanes import WIDTH, load, round_up, store
+from jsdm.numerics.linear import (
+    add_scaled,
+    cholesky,
+    dot,
+    fill,
+    solve_lower,
+    solve_upper,
+)
+from jsdm.numerics.products import add_dots, combine, eliminate, row_dot, row_set, weighted_gram
+from jsdm.numerics.random import accept, gamma, normal, normals, uniforms_at
+from jsdm.sampler.arrays import Cells, Hierarchy, Products, Regression, Scratch, column_count
+from jsdm.sampler.gibbs.species_prior import (
+    conditional_mean,
+    own_part,
+    record_change,
+    shared_precision,
+)
+from jsdm.sampler.problem import COUNT, GAUSSIAN, RANKED
+from jsdm.sampler.state import State
+
+
+@inner
+def draw_scale(stream: np.ndarray, power: float, square: float, linear: float) -> float:
+    """A draw from g^power exp(-square g^2 / 2 + linear g) on g > 0, by rejection."""
+    mode = (linear + math.sqrt(linear * linear + 4 * square * power)) / (2 * square)
+    if not 0 < mode < math.inf:
+        return math.nan
+    while linear >= 0:  # A normal envelope at the mode.
+        ratio = 1 + normal(stream) / (mode * math.sqrt(square))
+        if ratio > 0 and accept(stream, power * (math.log(ratio) - ratio + 1)):
+            return ratio * mode
+    while True:  # A gamma envelope with the same mode.
+        g = gamma(stream, power + 1) * mode / power
+        if accept(stream, -0.5 * square * (g - mode) ** 2):
+            return g
+
+
+@elementwise
+def _switch_terms(square: Value, variance: Value, odds: Value, u: Value) -> tuple[Value, Value]:
+    """A loading's conditional spread, and the (mean / spread)^2 above which it is not 0."""
+    shrink = 1 / (1 + variance * square)
+    return sqrt.formula(variance * shrink), 2 * log.formula(
+        u / ((1 - u) * odds * sqrt.formula(shrink))
+    )
+
+
+@inner
+def _scan_pattern(
+    stream: np.ndarray,
+    regression: Regression,
+    j: int,
+    system: np.ndarray,
+    linear: np.ndarray,
+    scratch: Scratch,
+) -> None:
+    """Gibbs steps on each loading and whether it is 0, with the coefficients integrated out."""
+    c, size, effects, work = (
+        regression.bounds[0],
+        column_count(regression),
+        regression.effects[j],
+        scratch.vectors,
+    )
+    left, noise, spread, hurdle = work[3], work[4], work[5], work[6]
+    for d in range(size):
+        left[d], spread[d] = linear[d], system[d, d]
+    normals(stream, noise, size - c)
+    for d in range(max(size - round_up(size - c), 0), size, WIDTH):
+        variance, odds = load(regression.variance, (j, d)), load(regression.odds, (j, d))
+        terms = _switch_terms(load(spread, d), variance, odds, uniforms_at(stream[0] + d))
+        store(spread, d, terms[0])
+        store(hurdle, d, terms[1])
+    stream[0] += size
+    for d in range(c, size):
+        if effects[d] != 0:
+            _subtract_row(left, effects[d], system[d], size)
+    for d in range(c, size):
+        score = spread[d] * (left[d] + system[d, d] * effects[d])
+        new = spread[d] * (score + noise[d - c]) if score * score > hurdle[d] else 0.0
+        if new != effects[d] and regression.odds[j, d] < math.inf:
+            _subtract_row(left, new - effects[d], system[d], size)
+            effects[d] = new
+
+
+@inline
+def _subtract_row(target: np.ndarray, factor: float, row: np.ndarray, size: int) -> None:
+    for i in range(0, size, WIDTH):
+        store(target, i, load(target, i) - factor * load(row, i))
+
+
+@inner
+def _draw_effects(
+    stream: np.ndarray,
+    regression: Regression,
+    j: int,
+    system: np.ndarray,
+    linear: np.ndarray,
+    scratch: Scratch,
+) -> None:
+    """Draw the loadings that are not 0 together, and then the coefficients given them."""
+    c, size, effects = regression.bounds[0], column_count(regression), regression.effects[j]
+    small, values, noise, used = (
+        scratch.matrices[3],
+        scratch.vectors[4],
+        scratch.vectors[5],
+        scratch.vectors[6],
+    )
+    count = 0
+    for d in range(c, size):
+        if effects[d] != 0 or regression.odds[j, d] == math.inf:
+            used[count], values[count] = d, linear[d]
+            for k in range(count + 1):
+                small[count, k] = system[d, np.uint64(used[k])]
+            small[count, count] += 1 / regression.variance[j, d]
+            count += 1
+    normals(stream, noise, c + count)
+    cholesky(small, count)
+    solve_lower(small, values, count)
+    for k in range(count):
+        values[k] += noise[c + k]
+    solve_upper(small, values, count)
+    for term in range(c):
+        effects[term] = linear[term] + noise[term]
+    for k in range(count):
+        effects[np.uint64(used[k])] = values[k]
+        add_scaled(effects, -values[k], system[np.uint64(used[k])], c)
+    solve_upper(system, effects, c)
+
+
+@inner
+def _weighted_products(
+    cells: Cells, regression: Regression, products: Products, j: int, scratch: Scratch
+) -> None:
+    size, width, row = column_count(regression), cells.z.shape[1], scratch.rows[0]
+    for i in range(0, width, WIDTH):
+        store(row, i, load(cells.weight, (j, i)) * load(cells.z, (j, i)))
+    fill(products.cross[j], 0.0, size)
+    add_dots(regression.design, size, row, 0, width, products.cross[j])
+    products.square[j] = row_dot(row, cells.z[j])
+    weighted_gram(regression.design, size, cells.weight[j], scratch.matrices[2])
+
+
+@inner
+def _quadratic(matrix: np.ndarray, values: np.ndarray, size: int, work: np.ndarray) -> float:
+    combine(matrix, size, values, 0, round_up(size), work)
+    return dot(work, values, size)
+
+
+@sampler_kernel
+def _update_species(
+    stream: np.ndarray,
+    cells: Cells,
+    regression: Regression,
+    hierarchy: Hierarchy,
+    products: Products,
+    scratch: Scratch,
+    noise_shape: float,
+    noise_rate: float,
+) -> None:
+    c, size = regression.bounds[0], column_count(regression)
+    prior, system = scratch.matrices[0], scratch.matrices[1]
+    before, mean, linear, work = (
+        scratch.vectors[0],
+        scratch.vectors[1],
+        scratch.vectors[2],
+        scratch.vectors[3],
+    )
+    shared_precision(regression, hierarchy, prior)
+    factorised_for = (0.0, 0.0)
+    for j in range(len(cells.z)):
+        effects, cross, gram = regression.effects[j], products.cross[j], products.gram
+        if cells.weighted[j]:
+            _weighted_products(cells, regression, products, j, scratch)
+            gram = scratch.matrices[2]
+        own_part(regression, j, before)
+        weight = conditional_mean(hierarchy, j, before, mean)
+        combine(prior, c, mean, 0, round_up(size), linear)
+
+        squares = products.square[j] - 2 * dot(effects, cross, size)
+        squares = max(squares + _quadratic(gram, effects, size, work), 0.0)
+        if cells.kind[j] == GAUSSIAN:
+            count = cells.observed[j] if cells.weighted[j] else cells.n
+            cells.precision[j] = gamma(stream, noise_shape + count / 2) / (noise_rate + squares / 2)
+        elif cells.kind[j] != COUNT:
+            power = cells.n + c - 1
+            squares += weight * _quadratic(prior, effects, size, work)
+            for d in range(c, size):
+                if effects[d] != 0:
+                    squares += effects[d] ** 2 / regression.variance[j, d]
+                    power += 1
+            g = draw_scale(stream, power, squares, weight * dot(effects, linear, size))
+            cells.stretch[j] = g
+            for d in range(size):
+                effects[d] *= g
+                cross[d] *= g
+            if cells.kind[j] == RANKED:
+                row_set(cells.y[j], g, cells.y[j])
+
+        precision = cells.precision[j]
+        if (precision, weight) != factorised_for or cells.weighted[j]:
+            for a in range(size):
+                for b in range(0, size, WIDTH):
+                    store(
+                        system,
+                        (a, b),
+                        precision * load(gram, (a, b)) + weight * load(prior, (a, b)),
+                    )
+            eliminate(system, c, size, work)
+            factorised_for = (0.0 if cells.weighted[j] else precision, weight)
+        for d in range(size):
+            linear[d] = precision * cross[d] + weight * linear[d]
+        solve_lower(system, linear, c)
+        for d in range(c, size):
+            linear[d] -= dot(system[d], linear, c)
+        _scan_pattern(stream, regression, j, system, linear, scratch)
+        _draw_effects(stream, regression, j, system, linear, scratch)
+        record_change(regression, hierarchy, j, before, work)
+
+
+def update_species(state: State) -> None:
+    """Update every species in turn. z, its products and the factors must be current."""
+    groups = (state.cells, state.regression, state.hierarchy, state.products, state.scratch)
+    state.call(_update_species, state.stream, *groups, *state.problem.noise_prior)

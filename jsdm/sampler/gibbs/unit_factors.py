@@ -1,0 +1,159 @@
+"""Update a level's factors one at a time: for groups of rows, for space, and for weighted cells."""
+
+import math
+
+import numpy as np
+
+from jsdm.numerics.compiler.kernels import inner, sampler_kernel
+from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, store
+from jsdm.numerics.linear import fill, set_scaled
+from jsdm.numerics.products import row_add, row_set
+from jsdm.numerics.random import accept, below, normals, uniform
+from jsdm.sampler.arrays import Cells, Regression, Scratch
+from jsdm.sampler.field import Field, colour, gather, scatter, sum_by_unit, whiten
+from jsdm.sampler.state import State
+
+
+@inner
+def prior_conditional(field: Field, g: int, white: np.ndarray, u: int) -> tuple[float, float]:
+    """The precision of unit u given all others, and the slope of its log-density."""
+    own = field.scale[g, u]
+    precision, slope = own * own, -own * white[u]
+    for link in range(field.child_start[u], field.child_start[u + 1] if g else 0):
+        child = field.children[link, 0]
+        weight = field.scale[g, child] * field.weights[g, child, field.children[link, 1]]
+        precision += weight * weight
+        slope += weight * white[child]
+    return precision, slope
+
+
+@inner
+def move_unit(
+    field: Field, g: int, values: np.ndarray, white: np.ndarray, u: int, change: float
+) -> None:
+    """Change one unit's value, and the innovations with it."""
+    values[u] += change
+    white[u] += field.scale[g, u] * change
+    for link in range(field.child_start[u], field.child_start[u + 1] if g else 0):
+        child = field.children[link, 0]
+        white[child] -= (
+            field.scale[g, child] * field.weights[g, child, field.children[link, 1]] * change
+        )
+
+
+@inner
+def _likelihood(
+    cells: Cells, regression: Regression, field: Field, d: int, rows: np.ndarray
+) -> None:
+    """Leave each unit's linear term in rows[0] and its precision in rows[1]."""
+    linear, precision, width = rows[2], rows[3], cells.z.shape[1]
+    fill(linear, 0.0, width)
+    fill(precision, 0.0, width)
+    for j in range(len(cells.z)):
+        loading = regression.effects[j, d]
+        for i in range(0, width if loading != 0 else 0, WIDTH):
+            weight = load(cells.weight, (j, i)) if cells.weighted[j] else lanes(1.0)
+            weight *= cells.precision[j] * loading
+            value = load(cells.z, (j, i)) + loading * load(regression.design, (d, i))
+            store(linear, i, load(linear, i) + weight * value)
+            store(precision, i, load(precision, i) + weight * loading)
+    sum_by_unit(field, linear, rows[0])
+    sum_by_unit(field, precision, rows[1])
+
+
+@inner
+def _log_likelihood(rows: np.ndarray, values: np.ndarray, m: int) -> float:
+    summed = 0.0
+    for u in range(m):
+        summed += values[u] * (rows[0, u] - 0.5 * rows[1, u] * values[u])
+    return summed
+
+
+@inner
+def _other_range(stream: np.ndarray, g: int, count: int) -> int:
+    """A symmetric proposal: mostly nearby, sometimes anywhere. It is g itself when off the grid."""
+    if uniform(stream) < 0.25:
+        return below(stream, count)
+    other = g + (1 + below(stream, 2)) * (1 if uniform(stream) < 0.5 else -1)
+    return other if 0 <= other < count else g
+
+
+@inner
+def _update_range(stream: np.ndarray, field: Field, g: int, rows: np.ndarray) -> int:
+    """A step that holds the values, then one that holds the innovations and moves the values."""
+    values, white, other, m = rows[4], rows[5], rows[6], len(field.row)
+    new = _other_range(stream, g, len(field.scale))
+    ratio = field.log_prior[new] - field.log_prior[g] + field.log_scale[new] - field.log_scale[g]
+    for u in range(m):
+        ratio += 0.5 * white[u] ** 2
+    if accept(stream, ratio - 0.5 * whiten(field, new, values, other)):
+        g = new
+        set_scaled(white, 1.0, other, m)
+    new = _other_range(stream, g, len(field.scale))
+    colour(field, new, white, other)
+    ratio = _log_likelihood(rows, other, m) - _log_likelihood(rows, values, m)
+    if accept(stream, ratio + field.log_prior[new] - field.log_prior[g]):
+        g = new
+        set_scaled(values, 1.0, other, m)
+    return g
+
+
+@inner
+def _elliptical_slice(stream: np.ndarray, field: Field, g: int, rows: np.ndarray) -> None:
+    """Move all units at once (Murray et al. 2010). Single steps are slow if data are weak."""
+    values, direction, trial, m = rows[4], rows[5], rows[6], len(field.row)
+    normals(stream, direction, m)
+    colour(field, g, direction, direction)
+    height = _log_likelihood(rows, values, m) + math.log(uniform(stream))
+    high = 2 * math.pi * uniform(stream)
+    low, angle = high - 2 * math.pi, high
+    while high - low > 1e-9:
+        cos, sin = math.cos(angle), math.sin(angle)
+        for u in range(m):
+            trial[u] = cos * values[u] + sin * direction[u]
+        if _log_likelihood(rows, trial, m) > height:
+            set_scaled(values, 1.0, trial, m)
+            return
+        low, high = (angle, high) if angle < 0 else (low, angle)
+        angle = low + (high - low) * uniform(stream)
+
+
+@sampler_kernel
+def _update_units(
+    stream: np.ndarray,
+    cells: Cells,
+    regression: Regression,
+    field: Field,
+    scratch: Scratch,
+    range_index: np.ndarray,
+    level: int,
+) -> None:
+    rows, m = scratch.rows, len(field.row)
+    values, white, noise = rows[4], rows[5], rows[6]
+    for d in range(regression.bounds[level], regression.bounds[level + 1]):
+        g = range_index[d]
+        _likelihood(cells, regression, field, d, rows)
+        gather(field, regression.design[d], values)
+        whiten(field, g, values, white)
+        normals(stream, noise, m)
+        for u in range(m):
+            precision, slope = prior_conditional(field, g, white, u)
+            variance = 1 / (precision + rows[1, u])
+            slope += rows[0, u] - rows[1, u] * values[u]
+            move_unit(field, g, values, white, u, variance * slope + math.sqrt(variance) * noise[u])
+        if len(field.scale) > 1:
+            range_index[d] = g = _update_range(stream, field, g, rows)
+        if g:
+            _elliptical_slice(stream, field, g, rows)
+        row_set(rows[2], 1.0, regression.design[d])
+        scatter(field, values, regression.design[d])
+        row_add(rows[2], -1.0, regression.design[d])
+        for j in range(len(cells.z)):
+            if regression.effects[j, d] != 0:
+                row_add(cells.z[j], regression.effects[j, d], rows[2])
+
+
+def update_unit_factors(state: State, level: int) -> None:
+    """Update one level's factors and their ranges. The cells must hold residuals."""
+    groups = (state.cells, state.regression, state.fields[level], state.scratch)
+    _update_units(state.stream, *groups, state.columns.range_index, level)

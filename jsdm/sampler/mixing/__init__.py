@@ -1,0 +1,1 @@
+"""Exact moves that serve only to mix faster."""

@@ -1,0 +1,130 @@
+"""One species' posterior with its latent values and the row factors integrated out.
+
+Given the other species' z, a site's factors are N(f, M), and the design holds f. The species' own
+z then has mean `design' effects` and variance s^2 = noise + loadings' M loadings.
+
+Moves work on a `point`. For probit and ranked columns that is the effects over s, so that the
+likelihood is that of a plain regression, and a change in a loading leaves the species' prevalence
+alone. A Gaussian column's point is its effects: s is held, and the noise takes up the change.
+Counts always have M = 0.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jsdm.numerics.compiler.elementwise import Value, elementwise, log, softplus, where
+from jsdm.numerics.compiler.kernels import inline, inner
+from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, round_up, store, total
+from jsdm.numerics.normal import split_cdf
+from jsdm.numerics.products import add_dots, combine
+from jsdm.sampler.problem import COUNT, GAUSSIAN, PROBIT
+
+
+class Target(NamedTuple):
+    """Vectors by column are padded with zeros."""
+
+    kind: int
+    size: int  #: columns
+    parameter: float  #: GAUSSIAN: s^2. COUNT: the size. Otherwise 1
+    weight: float  #: of the hierarchical prior
+    noise_shape: float
+    noise_rate: float
+    design: np.ndarray
+    sign: np.ndarray
+    y: np.ndarray  #: the counts, or z; for RANKED, z / s
+    offset: np.ndarray
+    covariance: np.ndarray  #: M, with zeros for the columns that are not integrated out
+    prior: np.ndarray  #: the shared precision
+    work: np.ndarray  #: vectors, of which the first two are LINEAR and PRECISION
+    row: np.ndarray
+
+
+#: Rows of `Target.work`: the prior's linear term, and one over the loadings' prior variances.
+LINEAR, PRECISION, _SPREAD, _PULL = range(4)
+
+
+@elementwise
+def probit_cell(mean: Value, sign: Value) -> tuple[Value, Value, Value]:
+    """(a, b, slope), where the likelihood is a exp(b). A missing cell gives 1."""
+    part, exponent, slope = split_cdf.formula(sign * mean)
+    return where(abs(sign) > 0, part, 1), exponent, sign * slope
+
+
+@elementwise
+def count_cell(logit: Value, y: Value, size: Value) -> tuple[Value, Value]:
+    """A count's log-likelihood, up to a constant, and its slope."""
+    value, chance = softplus.formula(logit)
+    return y * logit - (y + size) * value, y - (y + size) * chance
+
+
+@inline
+def _log_likelihood(target: Target) -> float:
+    """Replace the linear predictor in `row` by the log-likelihood's slope."""
+    row, summed = target.row, lanes(0.0)
+    if target.kind == PROBIT:
+        for start in range(0, len(row), 32 * WIDTH):
+            product = lanes(1.0)
+            for i in range(start, min(start + 32 * WIDTH, len(row)), WIDTH):
+                part, exponent, slope = probit_cell(load(row, i), load(target.sign, i))
+                product, summed = product * part, summed + exponent
+                store(row, i, slope)
+            summed += log(product)
+    elif target.kind == COUNT:
+        log_size = math.log(target.parameter)
+        for i in range(0, len(row), WIDTH):
+            logit, seen = load(row, i) + load(target.offset, i) - log_size, load(target.sign, i)
+            value, slope = count_cell(logit, load(target.y, i), target.parameter)
+            summed += seen * value
+            store(row, i, seen * slope)
+    else:
+        precision = 1 / target.parameter
+        for i in range(0, len(row), WIDTH):
+            residual = load(target.y, i) - load(row, i)
+            summed -= 0.5 * precision * residual * residual
+            store(row, i, precision * residual)
+    return total(summed)
+
+
+@inner
+def spread_of(target: Target, point: np.ndarray) -> float:
+    """point' M point. M point is left among the work vectors."""
+    combine(target.covariance, target.size, point, 0, round_up(target.size), target.work[_SPREAD])
+    summed = lanes(0.0)
+    for d in range(0, target.size, WIDTH):
+        summed += load(point, d) * load(target.work, (_SPREAD, d))
+    return total(summed)
+
+
+@inner
+def log_density(target: Target, point: np.ndarray, free: int, gradient: np.ndarray) -> float:
+    """The log-density at a point with `free` entries that are not held at 0, and its gradient.
+
+    The loadings' prior odds and normalising constants are left out.
+    """
+    work, spread = target.work, spread_of(target, point)
+    room = target.parameter - spread if target.kind == GAUSSIAN else 1 - spread
+    if not room > 0:
+        return -math.inf
+    s = 1.0 if target.kind == GAUSSIAN else 1 / math.sqrt(room)
+    combine(target.prior, target.size, point, 0, round_up(target.size), work[_PULL])
+    linear = square = lanes(0.0)
+    for d in range(0, target.size, WIDTH):
+        value = load(point, d)
+        pull = target.weight * load(work, (_PULL, d)) + load(work, (PRECISION, d)) * value
+        linear, square = linear + value * load(work, (LINEAR, d)), square + value * pull
+        store(work, (_PULL, d), s * (load(work, (LINEAR, d)) - s * pull))
+    along, curve = s * total(linear), s * s * total(square)
+    if target.kind == GAUSSIAN:
+        extra = -(target.noise_shape + 1) * math.log(room) - target.noise_rate / room
+        outward = 2 * (target.noise_shape + 1 - target.noise_rate / room) / room
+    else:
+        extra = -0.5 * (free + 2) * math.log(room)
+        outward = (along - curve + free + 2) / room
+    for d in range(0, target.size, WIDTH):
+        store(gradient, d, load(work, (_PULL, d)) + outward * load(work, (_SPREAD, d)))
+    combine(target.design, target.size, point, 0, len(target.row), target.row)
+    likelihood = _log_likelihood(target)
+    add_dots(target.design, target.size, target.row, 0, len(target.row), gradient)
+    return likelihood + along - 0.5 * curve + extra

@@ -1,0 +1,220 @@
+"""Visit the species in turn with their latent values, and the row factors, integrated out.
+
+z and the factors hold a species' effects in place in the plain updates; here neither does. The
+factors' conditional mean f stands in the design, and their covariance M beside it. A species is
+taken out of both by a rank-one update, moved, given new latent values, and put back.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from jsdm.numerics.compiler.array_groups import ArrayGroup
+from jsdm.numerics.compiler.elementwise import exp
+from jsdm.numerics.compiler.kernels import inner, sampler_kernel
+from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, round_up, store
+from jsdm.numerics.linear import dot, fill, set_scaled
+from jsdm.numerics.products import combine, row_add, row_set, weighted_gram
+from jsdm.sampler.arrays import Cells, Hierarchy, Regression, Scratch, column_count
+from jsdm.sampler.gibbs.latent import redraw_probit
+from jsdm.sampler.gibbs.row_factors import factor_precision, row_columns, update_row_factors
+from jsdm.sampler.gibbs.species_prior import (
+    conditional_mean,
+    own_part,
+    record_change,
+    shared_precision,
+)
+from jsdm.sampler.mixing.collapsed.density import LINEAR, PRECISION, Target, spread_of
+from jsdm.sampler.mixing.collapsed.moves import FREE, POINT, move_point, sweep_pivot
+from jsdm.sampler.problem import COUNT, GAUSSIAN, PROBIT, RANKED
+from jsdm.sampler.state import State
+
+_BEFORE, _MEAN, _GAIN = range(12, 15)
+_ACCEPTANCE = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class _Visit(ArrayGroup):
+    species: np.ndarray
+    has_latents: bool
+    typical: np.ndarray
+    step: np.ndarray
+    noise_shape: float
+    noise_rate: float
+    size: np.ndarray
+    offset: np.ndarray
+
+
+@inner
+def _factor_covariance(
+    cells: Cells, regression: Regression, first: int, last: int, scratch: Scratch, out: np.ndarray
+) -> None:
+    count, size, work = last - first, column_count(regression), scratch.matrices[2]
+    factor_precision(cells, regression, first, last, work)
+    for a in range(count):
+        for b in range(a):
+            work[b, a] = work[a, b]
+        fill(work[a][count:], 0.0, round_up(count) - count)
+    for a in range(count):
+        sweep_pivot(work, count, a, 1.0, scratch.vectors[0])
+    for a in range(size):
+        fill(out[a], 0.0, round_up(size))
+    for a in range(count):
+        set_scaled(out[first + a][first:], -1.0, work[a], count)
+
+
+@inner
+def _condition(
+    cells: Cells, regression: Regression, first: int, last: int, target: Target, j: int, sign: float
+) -> None:
+    """Put species j into f and M (sign 1), or take it out (sign -1)."""
+    effects, gain, row, size = regression.effects[j], target.work[_GAIN], target.row, target.size
+    combine(target.covariance, size, effects, 0, round_up(size), gain)
+    spread = dot(gain, effects, size)
+    if spread == 0:
+        return
+    factor = sign / (1 / cells.precision[j] + sign * spread)
+    combine(regression.design, size, effects, 0, len(row), row)
+    row_add(row, -1.0, cells.z[j])
+    for a in range(first, last):
+        row_add(regression.design[a], -factor * gain[a], row)
+        row_add(target.covariance[a][: round_up(size)], -factor * gain[a], gain)
+
+
+@inner
+def _fill_metric(target: Target, typical: np.ndarray, n: int, out: np.ndarray) -> None:
+    """The information at the species' typical coefficients, plus the prior's precision."""
+    row, size = target.row, target.size
+    combine(target.design, len(typical), typical, 0, len(row), row)
+    for i in range(0, len(row), WIDTH):
+        mean, sign, weight = load(row, i), load(target.sign, i), lanes(1 / target.parameter)
+        if target.kind == PROBIT:  # Close to the Fisher information, with wider tails.
+            weight = sign * sign * 0.62 * exp(-0.33 * mean * mean)
+        elif target.kind == COUNT:
+            count = 0.5 * (load(target.y, i) + exp(mean + load(target.offset, i)))
+            weight = sign / (1 / count + weight)
+        store(row, i, weight)
+    weighted_gram(target.design, size, row, out)
+    for a in range(size):
+        fill(out[a][size:], 0.0, round_up(size) - size)
+        for b in range(0, size, WIDTH):
+            store(out, (a, b), load(out, (a, b)) + target.weight * load(target.prior, (a, b)))
+        out[a, a] += target.work[PRECISION, a]
+
+
+@inner
+def _prepare(
+    regression: Regression, hierarchy: Hierarchy, prior: np.ndarray, j: int, work: np.ndarray
+) -> float:
+    """Lay out species j's effects and prior as work vectors, and return the prior's weight."""
+    c, size = regression.bounds[0], column_count(regression)
+    own_part(regression, j, work[_BEFORE])
+    weight = conditional_mean(hierarchy, j, work[_BEFORE], work[_MEAN])
+    set_scaled(work[_MEAN], weight, work[_MEAN], c)
+    combine(prior, c, work[_MEAN], 0, round_up(size), work[LINEAR])
+    for d in range(round_up(size)):
+        work[POINT, d] = regression.effects[j, d] if d < size else 0.0
+        work[PRECISION, d] = 1 / regression.variance[j, d] if c <= d < size else 0.0
+        work[FREE, d] = d < c or (
+            d < size and (work[POINT, d] != 0 or regression.odds[j, d] == math.inf)
+        )
+    return weight
+
+
+@sampler_kernel
+def _visit_species(
+    stream: np.ndarray,
+    cells: Cells,
+    regression: Regression,
+    hierarchy: Hierarchy,
+    scratch: Scratch,
+    visit: _Visit,
+    first: int,
+    last: int,
+    adapt: float,
+) -> None:
+    c, size, width = regression.bounds[0], column_count(regression), cells.z.shape[1]
+    prior, covariance, metric, work = (
+        scratch.matrices[0],
+        scratch.matrices[1],
+        scratch.matrices[2],
+        scratch.vectors,
+    )
+    shared_precision(regression, hierarchy, prior)
+    _factor_covariance(cells, regression, first, last, scratch, covariance)
+    for j in visit.species:
+        kind, z, point = cells.kind[j], cells.z[j], work[POINT]
+        weight = _prepare(regression, hierarchy, prior, j, work)
+        arrays = (
+            regression.design,
+            cells.sign[j],
+            cells.y[j] if kind == COUNT else z,
+            visit.offset,
+            covariance,
+            prior,
+            work,
+            scratch.rows[0],
+        )
+        target = Target(
+            kind,
+            size,
+            visit.size[j] if kind == COUNT else 1.0,
+            weight,
+            visit.noise_shape,
+            visit.noise_rate,
+            *arrays,
+        )
+        _condition(cells, regression, first, last, target, j, -1.0)
+        variance = 1 / cells.precision[j] + spread_of(target, point)
+        if kind == GAUSSIAN:
+            target = Target(
+                kind, size, variance, weight, visit.noise_shape, visit.noise_rate, *arrays
+            )
+        else:
+            set_scaled(point, 1 / math.sqrt(variance), point, size)
+        if kind == RANKED:
+            row_set(z, 1 / math.sqrt(variance), z)
+
+        _fill_metric(target, visit.typical[j], cells.n, metric)
+        chance = move_point(stream, target, metric, regression.odds[j], c, visit.step[j])
+        if adapt:
+            visit.step[j] = min(visit.step[j] * math.exp(2 * adapt * (chance - _ACCEPTANCE)), 1.0)
+            for term in range(c):
+                visit.typical[j, term] += adapt * (point[term] - visit.typical[j, term])
+
+        s = 1.0 if kind == GAUSSIAN else 1 / math.sqrt(1 - spread_of(target, point))
+        set_scaled(regression.effects[j], s, point, size)
+        if kind == GAUSSIAN:
+            cells.precision[j] = 1 / (variance - spread_of(target, point))
+        elif visit.has_latents:
+            if kind == PROBIT:
+                combine(regression.design, size, point, 0, width, z)
+                redraw_probit(stream, cells, j, z)
+            row_set(z, s, z)
+            if kind == RANKED:
+                row_set(cells.y[j], 1.0, z)
+        _condition(cells, regression, first, last, target, j, 1.0)
+        record_change(regression, hierarchy, j, work[_BEFORE], work[_MEAN])
+
+
+class CollapsedUpdate:
+    """Moves some species with their latent values integrated out.
+
+    With `has_latents`, z must be current, and the row factors must be drawn next. Without, the
+    factors stay as they are, the species must be probit or count ones, and z must be drawn afresh
+    after this.
+    """
+
+    def __init__(self, state: State, species: np.ndarray, has_latents: bool) -> None:
+        shape, rate = state.problem.noise_prior
+        self._visit = _Visit(
+            species, has_latents, state.typical, state.step, shape, rate, state.size, state.offset
+        )
+
+    def __call__(self, state: State) -> None:
+        first, last = row_columns(state) if self._visit.has_latents else (0, 0)
+        if self._visit.has_latents:
+            update_row_factors(state, draw=False)
+        groups = (state.cells, state.regression, state.hierarchy, state.scratch)
+        state.call(_visit_species, state.stream, *groups, self._visit, first, last, state.adapting)

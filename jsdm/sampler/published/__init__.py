@@ -1,0 +1,1 @@
+"""The paper's own adaptive sampler, in plain numpy."""
