@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from jsdm.common.limits import check_memory
+from jsdm.common.unpacking import check_file
 from jsdm.errors import InputError
 
 _MARKS = (
@@ -25,18 +25,6 @@ _NOT_WESTERN = re.compile(
     r"[^\x00-\x7f]{4}|(?<![A-Za-z])[À-ÿ]{3}(?![A-Za-z])|[\x80-\x9fƒ†‡ˆ˜¤¦¨¬¯¸]"
 )
 _FIX = "Save it as UTF-8, or name its encoding, as in encoding='cp1251' (--encoding)."
-
-
-def check_file(path: Path) -> None:
-    """Refuse a path that is not a file, or a file that memory cannot hold."""
-    try:
-        if path.is_dir():
-            raise InputError(f"{path} is a folder. Give the path of a file.")
-        check_memory(3 * path.stat().st_size, f"Reading {path.name}")
-    except FileNotFoundError:
-        raise InputError(f"There is no file {path}. Check the name and the folder.") from None
-    except OSError as error:
-        raise InputError(f"Cannot open {path}: {error.strerror}.") from None
 
 
 def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:

@@ -1,5 +1,9 @@
 """Limits on the size of the input, well above real use, and the refusals past them."""
 
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import psutil
 
 from jsdm.errors import InputError
@@ -14,6 +18,9 @@ _RECORD_COLUMNS = 300
 """A file no wider than this may be a list of records, which has more rows than sites."""
 _MARGIN = 1_000
 """Rows and columns allowed for titles and covariates."""
+_ANY_PACKING_BYTES = 300_000_000
+_MOST_PACKING = 250
+"""Past so many bytes, a file may unpack to so many times its size. Sparse tables reach 100."""
 
 
 def check_size(sites: int, species: int, source: str) -> None:
@@ -40,6 +47,28 @@ def check_cells(rows: int, columns: int, words: int, source: str) -> None:
             f"{MOST_SITES:,} sites and {MOST_SPECIES:,} species. Take a subset."
         )
     check_memory(rows * columns * BYTES_PER_CELL + words * _BYTES_PER_WORD, f"Reading {source}")
+
+
+def check_unpacked(unpacked: int, packed: int, source: str) -> None:
+    """Stop unpacking a file that has outgrown memory, or that grows as no real table does."""
+    check_memory(3 * unpacked, f"Reading {source}")
+    if unpacked > max(_ANY_PACKING_BYTES, _MOST_PACKING * packed):
+        raise InputError(
+            f"{source} unpacks to over {_ANY_PACKING_BYTES // 10**6} MB and over {_MOST_PACKING} "
+            "times its size, which is the limit. If it is meant to, save it without compression: "
+            "as plain CSV, or in R with compress = FALSE."
+        )
+
+
+@contextmanager
+def deep_recursion(levels: int) -> Iterator[None]:
+    """Let a parser call itself so many more times."""
+    before = sys.getrecursionlimit()
+    sys.setrecursionlimit(before + levels)
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(before)
 
 
 def check_memory(needed: float, what: str) -> None:

@@ -9,8 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from jsdm.common.decoding import check_file, read_text
+from jsdm.common.decoding import read_text
 from jsdm.common.labels import label_text
+from jsdm.common.unpacking import check_file
 from jsdm.common.wording import listing
 from jsdm.community.coordinates import has_geometry, without_geometry
 from jsdm.errors import InputError

@@ -18,8 +18,8 @@ from jsdm.common.wording import listing
 from jsdm.errors import InputError, Note
 from jsdm.formula.design import Design, build_design
 from jsdm.formula.syntax import quote
+from jsdm.reading.r_values import RValue
 from jsdm.storage.hmsc.r_code import formula_text
-from jsdm.storage.hmsc.r_values import RValue
 from jsdm.storage.hmsc.refusals import unrepresentable
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import polygamma
 
 from jsdm.errors import InputError
+from jsdm.reading.r_values import RValue
 from jsdm.storage.hmsc.model import Translation
-from jsdm.storage.hmsc.r_values import RValue
 
 Arrays = dict[str, np.ndarray]
 

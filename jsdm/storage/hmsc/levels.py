@@ -15,7 +15,7 @@ from jsdm.errors import InputError
 from jsdm.model.levels import Level
 from jsdm.model.priors import MGP
 from jsdm.model.specification import Specification
-from jsdm.storage.hmsc.r_values import RValue
+from jsdm.reading.r_values import RValue
 from jsdm.storage.hmsc.refusals import unrepresentable
 
 

@@ -12,9 +12,9 @@ from jsdm.common.wording import listing
 from jsdm.community.community import Community
 from jsdm.errors import Note, note
 from jsdm.model.specification import Specification
+from jsdm.reading.r_values import RValue
 from jsdm.storage.hmsc.designs import Covariates, read_covariates
 from jsdm.storage.hmsc.levels import check_places, coordinates_for, read_levels, spare_name
-from jsdm.storage.hmsc.r_values import RValue
 from jsdm.storage.hmsc.refusals import FAMILIES, family_codes
 from jsdm.storage.hmsc.trees import read_tree
 

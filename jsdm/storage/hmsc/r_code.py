@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import re
 
-from rdata.parser import RObjectType
-
 from jsdm.formula.syntax import deparse, parse, quote
-from jsdm.storage.hmsc.r_values import RValue
+from jsdm.reading.r_values import RObjectType, RValue
 
 _TIGHT = {":", "^", "::", "$"}
 _SPACED = {"+", "-", "*", "/", "~", "==", "!=", "<", ">", "<=", ">=", "&", "|", "%in%"}

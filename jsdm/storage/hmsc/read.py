@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 from jsdm.common.wording import listing
 from jsdm.errors import InputError
 from jsdm.model.specification import Specification
+from jsdm.reading.r_values import RValue, read_r_file
 from jsdm.storage.hmsc.draws import Arrays, read_chains
 from jsdm.storage.hmsc.model import read_model
-from jsdm.storage.hmsc.r_values import RValue, read_r_file
 from jsdm.storage.hmsc.refusals import refusals
 
 _DEEPEST_LIST = 3

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jsdm.common.wording import listing
-from jsdm.storage.hmsc.r_values import RValue
+from jsdm.reading.r_values import RValue
 
 #: Hmsc's codes for a family, and for whether its variance is estimated.
 FAMILIES = {(1, 0): "gaussian", (1, 1): "gaussian", (2, 0): "probit", (3, 0): "poisson"}

@@ -8,7 +8,7 @@ from scipy.spatial.distance import squareform
 
 from jsdm.community.tree import Tree
 from jsdm.errors import InputError
-from jsdm.storage.hmsc.r_values import RValue
+from jsdm.reading.r_values import RValue
 from jsdm.storage.hmsc.refusals import unrepresentable
 
 _TOLERANCE = 1e-4

@@ -11,8 +11,8 @@ import pytest
 
 import jsdm
 from jsdm.analysis.posterior.draws import flatten
+from jsdm.reading.r_values import read_r_file
 from jsdm.storage.hmsc import read
-from jsdm.storage.hmsc.r_values import read_r_file
 
 HERE = Path(__file__).parent
 MODELS = HERE / "models.RData"
@@ -158,7 +158,7 @@ def test_other_files_get_a_plain_error(tmp_path):
         (tmp_path / name).write_bytes(content)
         with pytest.raises(jsdm.InputError, match=f"{name}: not readable"):
             jsdm.read_hmsc(tmp_path / name)
-    with pytest.raises(jsdm.InputError, match="cannot be opened"):
+    with pytest.raises(jsdm.InputError, match="There is no file"):
         jsdm.read_hmsc(tmp_path / "absent.rds")
     rdata.write_rds(tmp_path / "table.rds", pd.DataFrame({"a": [1.0]}))
     with pytest.raises(jsdm.InputError, match="holds no Hmsc model"):

@@ -1,44 +1,46 @@
 """Values in the files that R writes with ``saveRDS`` and ``save``.
 
-``rdata`` parses the bytes. Its conversion to Python is not used, because it turns every list with
-names into a dictionary, and the names of the draws in an Hmsc chain are all empty: one draw would
-survive. Values are converted here on request, and nothing in the file is ever evaluated.
+Values are converted on request, and a list keeps its elements whatever their names: those of the
+draws in an Hmsc chain are all empty. Nothing in the file is ever evaluated.
 """
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, repeat
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from rdata.parser import CharFlags, RObject, RObjectType, parse_data
 
+from jsdm.common.limits import check_memory
+from jsdm.common.unpacking import File
 from jsdm.errors import InputError
+from jsdm.reading.r_stream import NA_INTEGER, NULL, Node, RObjectType, parse
 
-_NULLS = (RObjectType.NIL, RObjectType.NILVALUE)
+__all__ = ["RObjectType", "RValue", "read_r_file"]
+
 _PAIRS = (RObjectType.LIST, RObjectType.LANG)
+_NUMBERS = (RObjectType.REAL, RObjectType.INT, RObjectType.LGL)
 
 
 @dataclass(frozen=True)
 class RValue:
     """One R value. A missing element or attribute is R's ``NULL``, which has length 0."""
 
-    node: RObject | None
-    encoding: str = "utf-8"
+    node: Node = NULL
 
     @property
     def kind(self) -> RObjectType:
         """The basic type, as R's ``typeof`` would give it."""
-        return RObjectType.NIL if self.node is None else self.node.info.type
+        return self.node.kind
 
     @property
     def is_null(self) -> bool:
         """Whether this is ``NULL``."""
-        return self.kind in _NULLS
+        return self.kind is RObjectType.NIL
 
     @property
     def is_list(self) -> bool:
@@ -51,25 +53,23 @@ class RValue:
 
     def attribute(self, name: str) -> RValue:
         """An attribute, or a slot of an S4 object."""
-        return self._child(self.node.attributes if self.node else None)[name]
+        return RValue(self.node.attributes.get(name, NULL))
 
     @cached_property
     def items(self) -> list[tuple[str, RValue]]:
         """Every element of a list or a call with its name, which may be empty or repeated."""
         if self.kind in _PAIRS:
-            return list(self._pairs())
-        if self.node is None or not self.is_list:
+            return [(name, RValue(node)) for name, node in self.node.value]
+        if not self.is_list:
             return []
-        names = self.attribute("names").strings() or [""] * len(self.node.value)
-        return [
-            (name, self._child(node)) for name, node in zip(names, self.node.value, strict=True)
-        ]
+        names = chain(self.attribute("names").strings(), repeat(""))
+        return [(name, RValue(node)) for name, node in zip(names, self.node.value, strict=False)]
 
     def __getitem__(self, key: str | int) -> RValue:
         """An element by its exact name, or by its position from 0."""
         if isinstance(key, int):
             return self.items[key][1]
-        return next((value for name, value in self.items if name == key), RValue(None))
+        return next((value for name, value in self.items if name == key), RValue())
 
     def __iter__(self) -> Iterator[RValue]:
         """The elements of a list, in order."""
@@ -77,18 +77,17 @@ class RValue:
 
     def __len__(self) -> int:
         """The number of elements of a list or a vector."""
-        if self.node is None or self.is_null:
-            return 0
-        return len(self.items) if self.kind in _PAIRS else len(self.node.value)
+        return len(self.node.value)
 
     def array(self) -> np.ndarray:
         """Numbers in the value's own shape, with NaN for ``NA``."""
         if self.inherits("data.frame"):
             return np.column_stack([column.array() for column in self])
-        if self.node is None or self.is_null:
+        if self.is_null:
             return np.empty(0)
-        values = np.ma.filled(self.node.value.astype(float), np.nan)
-        values[np.isnan(values)] = np.nan  # R's NA is a signalling NaN, on which numpy warns.
+        if self.kind not in _NUMBERS:
+            raise TypeError(f"An R value of kind {self.kind.name} holds no numbers.")
+        values = _floats(self.node.value)
         shape = self.attribute("dim").array().astype(int)
         return values.reshape(shape, order="F") if shape.size else values
 
@@ -98,16 +97,19 @@ class RValue:
 
     def strings(self) -> list[str]:
         """The elements as text. A factor gives its labels, and ``NA`` gives "NA"."""
-        if self.node is None or self.is_null:
+        return ["NA" if text is None else text for text in self.texts()]
+
+    def texts(self) -> list[str | None]:
+        """The same, with None for ``NA``."""
+        if self.kind in (RObjectType.SYM, RObjectType.STR) and isinstance(self.node.value, list):
+            return self.node.value
+        if self.kind not in (*_NUMBERS, RObjectType.STR):
             return []
-        if self.kind is RObjectType.SYM:
-            return [self._decode(self.node.value)]
-        if self.kind is RObjectType.STR:
-            return [self._decode(element) for element in self.node.value]
+        numbers = _floats(self.node.value).tolist()
         if self.inherits("factor"):
-            levels = self.attribute("levels").strings()
-            return ["NA" if np.isnan(code) else levels[int(code) - 1] for code in self.array()]
-        return [f"{number:.15g}" for number in self.array().ravel()]
+            levels = self.attribute("levels").texts()
+            return [levels[int(code) - 1] if code == code else None for code in numbers]
+        return [f"{number:.15g}" if number == number else None for number in numbers]
 
     def labels(self, axis: int) -> list[str]:
         """The row (0) or column (1) names of a matrix or a data frame; empty if it has none."""
@@ -124,7 +126,7 @@ class RValue:
 
     def columns(self) -> dict[str, np.ndarray | pd.Categorical]:
         """The numeric, logical, text and factor columns of a data frame."""
-        simple = (RObjectType.REAL, RObjectType.INT, RObjectType.LGL, RObjectType.STR)
+        simple = (*_NUMBERS, RObjectType.STR)
         return {
             name: column._column()
             for name, column in self.items
@@ -142,47 +144,29 @@ class RValue:
             return self.array() > 0
         return self.array()
 
-    def _pairs(self) -> Iterator[tuple[str, RValue]]:
-        cell = self
-        while cell.node is not None and cell.kind in _PAIRS:
-            head, rest = cell.node.value
-            yield "".join(self._child(cell.node.tag).strings()), self._child(head)
-            cell = self._child(rest)
 
-    def _child(self, node: RObject | None) -> RValue:
-        while node is not None and node.info.type is RObjectType.REF:
-            node = node.referenced_object
-        return RValue(node, self.encoding)
-
-    def _decode(self, text: RObject) -> str:
-        if text.value is None:
-            return "NA"
-        raw: bytes = text.value
-        if text.info.gp & CharFlags.LATIN1:
-            return raw.decode("cp1252", errors="replace")
-        try:
-            return raw.decode("utf-8" if text.info.gp & CharFlags.UTF8 else self.encoding)
-        except (UnicodeDecodeError, LookupError):
-            return raw.decode("cp1252", errors="replace")
-
-
-def read_r_file(path: Path) -> dict[str, RValue]:
+def read_r_file(path: Path | File) -> dict[str, RValue]:
     """The objects in a file by name. The one object of a ``saveRDS`` file has the name ""."""
+    file = path if isinstance(path, File) else File(path)
+    data = file.read()
     try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be opened ({error.strerror}). Check the path.") from error
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # rdata warns about file name extensions
-            parsed = parse_data(content)
-    except MemoryError:
+        top = RValue(parse(data, file.name))
+    except InputError:
         raise
-    except Exception as error:  # damaged input makes rdata and the decompressors raise anything
+    except ValueError as error:
         raise InputError(
-            f"{path}: not readable as a file from R's saveRDS() or save(). It may be cut short, "
-            "or hold other objects of a kind that cannot be read. In R, save the fitted model "
-            'alone with saveRDS(model, "model.rds").'
+            f"{file.name}: not readable as a file from R's saveRDS() or save(). It may be cut "
+            "short. Copy it again, or save it again in R."
         ) from error
-    top = RValue(parsed.object, parsed.extra.encoding or "utf-8")
-    return dict(top.items) if top.kind is RObjectType.LIST else {"": top}
+    return dict(top.items) if data.startswith(b"RD") else {"": top}
+
+
+def _floats(stored: np.ndarray | range) -> np.ndarray:
+    if len(stored) > 10**6:
+        check_memory(32 * len(stored), "A vector in this R file")
+    if isinstance(stored, range):
+        return np.arange(stored.start, stored.stop, stored.step, dtype=float)
+    values = stored.astype(float)
+    # R's NA is a signalling NaN, on which numpy warns.
+    values[stored == NA_INTEGER if stored.dtype.kind == "i" else np.isnan(values)] = np.nan
+    return values
