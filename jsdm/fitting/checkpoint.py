@@ -16,6 +16,7 @@ import shutil
 import zipfile
 from pathlib import Path
 
+import h5py
 import numpy as np
 from filelock import FileLock, Timeout
 
@@ -63,13 +64,13 @@ class Checkpoint:
     def read(self) -> Result:
         """Return the run as it stood when the fit file was last written."""
         result = read_fit(self.path)
-        self._run = _fingerprint(result)
+        self._run = _fingerprint(result, self.path)
         return result
 
     def write(self, result: Result) -> None:
         """Replace the fit file, and drop what the chains had added to the one before."""
         write_fit(result, self.path, overwrite=True)
-        self._run = _fingerprint(result)
+        self._run = _fingerprint(result, self.path)
         self.clear()
 
     def clear(self) -> None:
@@ -115,10 +116,15 @@ class Checkpoint:
         return True
 
 
-def _fingerprint(result: Result) -> str:
-    """Identify a run and its starting point, to tell its chains from another run's."""
-    model = result.model
-    described = json.dumps([model.record(), result.settings], sort_keys=True)
+def _fingerprint(result: Result, path: Path) -> str:
+    """Identify a run and its starting point, to tell its chains from another run's.
+
+    The model and the settings are taken in the file's own words, because a later version of jsdm
+    may describe the same run in more.
+    """
+    with h5py.File(path, "r", locking=False) as file:
+        records = [json.loads(file.attrs[name]) for name in ("model", "settings")]
+    model, described = result.model, json.dumps(records, sort_keys=True)
     digest = hashlib.sha256(described.encode())
     for values in (model.responses.values, model.design.matrix, model.trait_design.matrix):
         digest.update(np.ascontiguousarray(values).data)
