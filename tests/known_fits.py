@@ -65,10 +65,12 @@ def known_fit(model=None, *, draws=1, factors=2, spread=0.15, density=1.0, reach
         return scale * (rng.normal(size=shape) + spread * rng.normal(size=(draws, *shape)))
 
     cutpoints = np.full((draws, p, 31), np.inf)
-    for j, classes in responses.classes.items():
-        cutpoints[:, j, : len(classes.bounds)] = np.linspace(-1, 1.5, len(classes.bounds))
+    for part in responses.layout.parts:
+        for j, bounds in part.class_bounds().items():
+            cutpoints[:, j, : len(bounds)] = np.linspace(-1, 1.5, len(bounds))
     placed = np.repeat([grouping.points is not None for grouping in levels], factors)
-    noisy, counted = responses.of_kind("gaussian", "amount"), responses.of_kind("count")
+    noisy = responses.layout.estimates("noise_variance")
+    counted = responses.layout.by_column(lambda family: "dispersion" in family.stored)
     variables = {
         "coef": (("species", "term"), around(0.5, p, c)),
         "loadings": (("species", "factor"), around(0.7, p, k) * (rng.random((p, k)) < density)),
@@ -79,7 +81,7 @@ def known_fit(model=None, *, draws=1, factors=2, spread=0.15, density=1.0, reach
         "range": (("factor",), np.tile(reach * placed, (draws, 1))),
     }
     for i, grouping in enumerate(levels):
-        if not grouping.per_row:
+        if grouping.kind.keeps_factors:
             effects = around(1.0, len(grouping.units), factors)
             variables[f"unit_factors_{i}"] = ((f"unit_{i}", f"factor_{i}"), effects)
     posterior = xr.Dataset(

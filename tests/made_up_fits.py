@@ -130,7 +130,7 @@ def _posterior(rng, model, loadings, size):
     if model.uses_phylogeny:
         variables["phylogenetic_signal"] = ((), around(0.5))
     for i, level in enumerate(levels):
-        if not level.per_row:
+        if level.kind.keeps_factors:
             effects = around(rng.normal(size=(len(level.units), WIDTH)))
             variables[f"unit_factors_{i}"] = ((f"unit_{i}", f"factor_{i}"), effects)
     names = np.repeat([level.name for level in levels], WIDTH)
@@ -143,16 +143,19 @@ def _posterior(rng, model, loadings, size):
 def _of_families(model, around):
     responses, variables = model.responses, {}
     ones = np.ones(len(responses.labels))
-    if responses.of_kind("gaussian", "amount", "count").any():
-        free = responses.of_kind("gaussian", "amount", "count")
+    free, counted, ranked = (
+        responses.layout.by_column(lambda family, name=name: name in family.stored)
+        for name in ("noise_variance", "dispersion", "cutpoints")
+    )
+    if free.any():
         variables["noise_variance"] = (("species",), np.where(free, np.exp(around(ones / 2)), 1))
-    if responses.of_kind("count").any():
-        sizes = np.where(responses.of_kind("count"), np.exp(around(ones)), np.nan)
-        variables["dispersion"] = (("species",), sizes)
-    if responses.of_kind("ranked").any():
+    if counted.any():
+        variables["dispersion"] = (("species",), np.where(counted, np.exp(around(ones)), np.nan))
+    if ranked.any():
         cuts = np.full((len(ones), 31), np.inf)
-        for j, classes in responses.classes.items():
-            cuts[j, : len(classes.bounds)] = 0.4 * np.arange(len(classes.bounds))
+        for part in responses.layout.parts:
+            for j, bounds in part.class_bounds().items():
+                cuts[j, : len(bounds)] = 0.4 * np.arange(len(bounds))
         variables["cutpoints"] = (("species", "cut"), around(cuts, 0.02))
     return variables
 

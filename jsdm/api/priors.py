@@ -13,7 +13,6 @@ from jsdm.analysis.prior.fixed_values import fixed_values
 from jsdm.analysis.prior.simulation import Simulation, simulate
 from jsdm.common.arguments import whole_number
 from jsdm.errors import InputError
-from jsdm.fitting.chains import make_problem
 from jsdm.model.specification import Specification
 
 
@@ -22,7 +21,7 @@ class PriorTools(Specification):
 
     def sample_prior(self, draws: int = 1000, *, seed: int | None = None) -> xr.Dataset:
         """Draw from the prior, with the names and units of `Fit.posterior` and no `chain` axis."""
-        prior, rng = _prior_of(self), _generator(seed)
+        prior, rng = PriorSampler(self), _generator(seed)
         return label_draws(self, [prior.draw(rng) for _ in range(whole_number("draws", draws, 1))])
 
     def simulate(
@@ -52,7 +51,7 @@ class PriorTools(Specification):
             "phylogenetic_signal": phylogenetic_signal,
         }
         rng = _generator(seed)
-        return simulate(self, _prior_of(self).draw(rng, fixed_values(self, given)), rng)
+        return simulate(self, PriorSampler(self).draw(rng, fixed_values(self, given)), rng)
 
     def variance_explained(
         self, *, level: str | None = None, draws: int = 2000, seed: int | None = None
@@ -62,7 +61,9 @@ class PriorTools(Specification):
         `Fit.variance_explained` gives its posterior draws.
         """
         count = whole_number("draws", draws, 1)
-        return prior_properties.variance_explained(_prior_of(self), level, count, _generator(seed))
+        return prior_properties.variance_explained(
+            PriorSampler(self), level, count, _generator(seed)
+        )
 
     def expected_sparsity(self, *, draws: int = 2000, seed: int | None = None) -> pd.DataFrame:
         """Prior means for each level, from simulation.
@@ -71,7 +72,7 @@ class PriorTools(Specification):
         `associated_pairs`, which are pairs of species with a factor in common.
         """
         count = whole_number("draws", draws, 1)
-        return prior_properties.expected_sparsity(_prior_of(self), count, _generator(seed))
+        return prior_properties.expected_sparsity(PriorSampler(self), count, _generator(seed))
 
     def truncation_bound(
         self,
@@ -91,13 +92,8 @@ class PriorTools(Specification):
             raise InputError(f"share must be a number between 0 and 1, not {share!r}.")
         sizes = whole_number("columns", columns, 1), whole_number("draws", draws, 1)
         return prior_properties.truncation_table(
-            _prior_of(self), level, share, *sizes, _generator(seed)
+            PriorSampler(self), level, share, *sizes, _generator(seed)
         )
-
-
-def _prior_of(model: Specification) -> PriorSampler:
-    problem = make_problem(model)
-    return PriorSampler(model, problem.center, problem.scale)
 
 
 def _generator(seed: int | None) -> np.random.Generator:

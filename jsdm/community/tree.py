@@ -65,8 +65,8 @@ class Tree:
             parent = self.parents[node]
             shared[first[node] : end[node], end[node] : end[parent]] = self.depths[parent]
         rank = first[self.tips]
-        spread = np.sqrt(np.where(self.depths[self.tips] > 0, self.depths[self.tips], 1.0))
-        correlation = (shared + shared.T)[np.ix_(rank, rank)] / np.outer(spread, spread)
+        deviation = np.sqrt(np.where(self.depths[self.tips] > 0, self.depths[self.tips], 1.0))
+        correlation = (shared + shared.T)[np.ix_(rank, rank)] / np.outer(deviation, deviation)
         np.fill_diagonal(correlation, 1.0)
         return correlation
 

@@ -45,5 +45,5 @@ def simulated_truth() -> Truth:
         for name in ("coefficients", "loadings", "factors")
     )
     covariance = loadings @ loadings.T + np.eye(len(loadings))
-    spread = np.sqrt(np.diag(covariance))
-    return Truth(coefficients, loadings, factors, covariance / np.outer(spread, spread))
+    deviation = np.sqrt(np.diag(covariance))
+    return Truth(coefficients, loadings, factors, covariance / np.outer(deviation, deviation))

@@ -9,17 +9,10 @@ from jsdm.errors import InputError
 from jsdm.model import presets
 from jsdm.model.levels import Grouping
 from jsdm.model.priors import SIS, prior_record
-from jsdm.model.specification import Specification
-from jsdm.sampler.problem import COUNT, GAUSSIAN, PROBIT, RANKED, LevelProblem, Problem
+from jsdm.model.specification import Specification, prior_units
+from jsdm.sampler.problem import LevelProblem, Problem
 
 SAMPLERS = ("exact", "plain", "published")
-_CODES = {
-    "probit": PROBIT,
-    "gaussian": GAUSSIAN,
-    "amount": GAUSSIAN,
-    "ranked": RANKED,
-    "count": COUNT,
-}
 
 
 class AnyChain(Protocol):
@@ -37,16 +30,17 @@ class AnyChain(Protocol):
 def make_problem(model: Specification) -> Problem:
     """A model's data and priors as arrays."""
     responses, prior = model.responses, model.coefficient_prior
-    y = np.array(responses.encode(model.community.y).T, order="C")
-    offset = np.zeros(y.shape[1]) if model.offset is None else np.array(model.offset, float)
-    y[responses.of_kind("amount")] -= offset
-    for j in responses.classes:
-        y[j] = model.community.y.iloc[:, j].to_numpy(float)
-    center, scale = _standardise(y, model)
-    poisson = np.array(responses.families)[responses.species] == "poisson"
+    effort, layout, (center, scale) = (
+        model.observations.effort,
+        responses.layout,
+        prior_units(model),
+    )
+    y = responses.for_sampler(effort)
+    y -= center[:, None]
+    y /= scale[:, None]
     return Problem(
         y=y,
-        kind=np.array([_CODES[kind] for kind in responses.kinds]),
+        kind=layout.by_column(lambda family: family.kind),
         w=np.array(model.design.matrix, float, order="C"),
         x=_by_column(model.trait_design.matrix, model),
         sparsity_x=_by_column(model.sparsity_design.matrix, model),
@@ -57,10 +51,10 @@ def make_problem(model: Specification) -> Problem:
         center=center,
         scale=scale,
         noise_prior=presets.NOISE_PRIOR,
-        offset=offset,
-        fixed_size=np.where(poisson, presets.POISSON_SIZE, np.nan),
+        offset=np.array(effort.offset, float),
+        fixed_size=layout.by_column(lambda family: family.fixed_size),
         log_size_prior=presets.LOG_SIZE_PRIOR,
-        class_bounds={j: classes.bounds for j, classes in responses.classes.items()},
+        class_bounds={j: own for part in layout.parts for j, own in part.class_bounds().items()},
         relatedness=model.relatedness(),
         signals=presets.SIGNAL_GRID,
         signal_prior=presets.grid_prior(len(presets.SIGNAL_GRID)),
@@ -69,20 +63,6 @@ def make_problem(model: Specification) -> Problem:
 
 def _by_column(traits: np.ndarray, model: Specification) -> np.ndarray:
     return np.array(traits[model.responses.species], float, order="C")
-
-
-def _standardise(y: np.ndarray, model: Specification) -> tuple[np.ndarray, np.ndarray]:
-    """Standardise the Gaussian columns in place, if the preset says so."""
-    center, scale = np.zeros(len(y)), np.ones(len(y))
-    if presets.find_preset(model.preset).standardise:
-        for j in np.flatnonzero(model.responses.of_kind("gaussian", "amount")):
-            seen = y[j][~np.isnan(y[j])]
-            center[j] = seen.mean() if len(seen) else 0.0
-            # Log amounts have a natural scale, which a rare species' few values estimate badly.
-            if model.responses.kinds[j] == "gaussian" and len(np.unique(seen)) > 1:
-                scale[j] = seen.std(ddof=1)
-            y[j] = (y[j] - center[j]) / scale[j]
-    return center, scale
 
 
 def _level_problem(grouping: Grouping, n_columns: int) -> LevelProblem:
@@ -95,7 +75,7 @@ def _level_problem(grouping: Grouping, n_columns: int) -> LevelProblem:
         prior=name,
         settings=settings,
         custom=grouping.prior if name == "custom" else None,
-        keep_factors=not grouping.per_row,
+        keep_factors=grouping.kind.keeps_factors,
         points=grouping.points,
         radius=grouping.radius,
         neighbours=grouping.neighbours,

@@ -133,7 +133,7 @@ def _species_fold(
 
 def _unseen_classes(model: Specification, held: dict[Any, np.ndarray]) -> Iterator[str]:
     """Notes on the classes, of a covariate or of a response, that one fold has to itself."""
-    y, families = model.community.y, np.array(model.responses.families)
+    y, layout = model.community.y, model.responses.layout
     covariates = classes_by_site(model)
     for label, rows in held.items():
         for name, classes in covariates.items():
@@ -142,7 +142,7 @@ def _unseen_classes(model: Specification, held: dict[Any, np.ndarray]) -> Iterat
                     f"{name} is {listing(own)} only in fold {label}, so there its effect rests on "
                     "the prior."
                 )
-        ordinal = y.loc[:, families == "ordinal"].items()
+        ordinal = y.loc[:, layout.by_species(lambda family: family.has_classes)].items()
         if lone := [name for name, v in ordinal if not v[rows].dropna().isin(v[~rows]).all()]:
             yield (
                 f"A class of {listing(lone, 5)} occurs only in fold {label}, and is scored there "

@@ -3,7 +3,11 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from jsdm.model.levels import Kind
 from jsdm.model.specification import Specification
+from jsdm.numerics.cell_kinds import COUNT, PROBIT, RANKED
 
 _CHAINS = 4
 _DRAWS = 500
@@ -29,14 +33,14 @@ class Length(NamedTuple):
 def sweep_seconds(model: Specification) -> float:
     """Roughly how long a sweep takes on one core of a recent machine."""
     n, p = len(model.community.y), len(model.responses.labels)
-    responses, levels = model.responses, model.levels
+    kinds, levels = model.responses.layout.by_column(lambda family: family.kind), model.levels
     columns = len(model.design.terms) + _TYPICAL_FACTORS * len(levels)
     columns += round(min(n * p / _CELLS_A_FACTOR, _TYPICAL_FACTORS / 2))
-    visits = 1.0 if responses.of_kind("probit", "count").any() and n * p < 2e6 else 0.3
+    visits = 1.0 if np.isin(kinds, (PROBIT, COUNT)).any() and n * p < 2e6 else 0.3
     microseconds = 100 + p * (2 + 0.012 * n + visits * (6 + 0.01 * p + 0.06 * n)) * columns / 17
-    microseconds += n * (0.2 * responses.of_kind("count").sum() + 0.1 * len(responses.classes))
+    microseconds += n * (0.2 * (kinds == COUNT).sum() + 0.1 * (kinds == RANKED).sum())
     for grouping in levels:
-        if grouping.points is not None:
+        if grouping.kind.placed:
             microseconds += len(grouping.units) * (1 + 0.05 * grouping.neighbours)
     if model.uses_phylogeny:
         microseconds += 5e-4 * columns * p * p
@@ -47,12 +51,10 @@ def chain_bytes(model: Specification) -> int:
     """Roughly how much memory a running chain holds, apart from its draws."""
     n, p = len(model.community.y), len(model.responses.labels)
     # Latent values, a warm-up's copy of them and signs; other families add values and weights.
-    per_cell = 13 if model.responses.of_kind("probit").all() else 29
+    per_cell = 13 if model.responses.layout.only_presence else 29
     columns = len(model.design.terms) + 3 * _TYPICAL_FACTORS * len(model.levels)
     processes = sum(
-        8 * len(g.ranges) * len(g.units) * g.neighbours
-        for g in model.levels
-        if g.points is not None
+        8 * len(g.ranges) * len(g.units) * g.neighbours for g in model.levels if g.kind.placed
     )
     tree = 24 * p * p if model.uses_phylogeny else 0
     return per_cell * n * p + 8 * columns * (3 * n + 6 * p) + processes + tree
@@ -61,7 +63,7 @@ def chain_bytes(model: Specification) -> int:
 def default_length(model: Specification) -> Length:
     """A run that suits the size of the data."""
     wanted = _USUAL_SWEEPS * math.sqrt(max(len(model.responses.labels) / 50, 1))
-    if not all(grouping.per_row for grouping in model.levels):
+    if not all(grouping.kind is Kind.ROWS for grouping in model.levels):
         wanted *= 2
     sweeps = min(wanted, _MOST_SECONDS / sweep_seconds(model))
     warmup = max(_LEAST_WARMUP, min(1000, 100 * round(sweeps / 400)), 100 * round(sweeps / 700))

@@ -121,6 +121,6 @@ def _draw_bytes(spec: Specification) -> float:
     columns, terms = len(spec.responses.labels), len(spec.design.terms)
     traits = len(spec.trait_design.terms)
     per_factor = columns + terms + len(spec.sparsity_design.terms) + 2
-    units = sum(len(grouping.units) for grouping in spec.levels if not grouping.per_row)
+    units = sum(len(grouping.units) for grouping in spec.levels if grouping.kind.keeps_factors)
     values = (columns + traits + terms) * terms + _FACTORS * (len(spec.levels) * per_factor + units)
     return 8.0 * values

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from enum import Enum
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -78,6 +79,32 @@ def level_from_record(record: dict[str, Any]) -> Level:
     return Level(**{**record, "prior": record["prior"] and prior_from_record(record["prior"])})
 
 
+class Kind(Enum):
+    """What a level's units are."""
+
+    ROWS = "plain"  #: each row alone, so that no factor need be kept
+    GROUPS = "grouped"
+    SPACE = "spatial"
+    TIME = "temporal"
+
+    @classmethod
+    def of(cls, level: Level) -> "Kind":
+        """The one place in which a level's arguments decide its kind."""
+        if level.spatial or level.temporal:
+            return cls.SPACE if level.spatial else cls.TIME
+        return cls.ROWS if level.column is None else cls.GROUPS
+
+    @property
+    def placed(self) -> bool:
+        """Whether the units have points, and the factors ranges."""
+        return self in (Kind.SPACE, Kind.TIME)
+
+    @property
+    def keeps_factors(self) -> bool:
+        """Whether the posterior holds each unit's factors."""
+        return self is not Kind.ROWS
+
+
 class Located(NamedTuple):
     """For each of some rows: its fitted unit or -1, a code for its unit, and its point if any."""
 
@@ -107,10 +134,9 @@ class Grouping:
     def name(self) -> str:
         return self.level.name
 
-    @property
-    def per_row(self) -> bool:
-        """Whether this is the plain level, whose factors are independent from row to row."""
-        return self.level.column is None and not self.level.spatial
+    @cached_property
+    def kind(self) -> Kind:
+        return Kind.of(self.level)
 
     @property
     def neighbours(self) -> int:
@@ -138,7 +164,7 @@ class Grouping:
             labels = _labels(sites, level, complete=False)
             known = labels.map(self.unit_of).fillna(-1).to_numpy(np.int64)
             unit = np.where(labels.isna(), len(sites) + rows, pd.factorize(labels)[0])
-        if self.points is not None and (labelled or level.spatial):
+        if self.points is not None and (labelled or self.kind is Kind.SPACE):
             points = self._new_points(sites, community, known, unit)
             distance, nearest = KDTree(self.points).query(points)
             known = np.where(distance == 0, nearest, known)
@@ -150,7 +176,7 @@ class Grouping:
     ) -> np.ndarray:
         assert self.points is not None
         points, new = self.points[known], known < 0
-        if new.any() and self.level.temporal:
+        if new.any() and self.kind is Kind.TIME:
             points[new] = _times(sites[new], self.level)
         elif new.any():
             given = embed(coordinates_of(sites[new], community), community.crs)[0]
@@ -168,9 +194,9 @@ def group(level: Level, prior: Prior, community: Community) -> Grouping:
         index, units = pd.factorize(_labels(sites, level, complete=True))
         unit_of = {label: position for position, label in enumerate(units)}
         grouping = Grouping(level, prior, pd.Index(units, name=level.name), index, unit_of)
-    if level.temporal:
+    if grouping.kind is Kind.TIME:
         return _placed(grouping, _times(sites, level), 0.0)
-    if not level.spatial:
+    if not grouping.kind.placed:
         return grouping
     if community.coordinates is None:
         raise InputError(

@@ -1,66 +1,55 @@
 """Whether each family can hold its responses."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from jsdm.community.community import Community
 from jsdm.errors import InputError
-from jsdm.model.families import MOST_CLASSES
+from jsdm.model.families import find_family
+from jsdm.model.families.base import Family
 
 _MOST_NAMED = 5
 
 
 def check_responses(community: Community, families: tuple[str, ...]) -> list[str]:
     """Refuse responses that their families can't hold, and return notes on the rest."""
-    y, family = community.y, np.array(families)
+    y = community.y
     problems = cell_problems(y, families, community.source)
-    for j, name in enumerate(y.columns):
-        if name in community.categories and families[j] not in ("probit", "ordinal", "copula"):
-            problems.append(
-                f"{community.source}, column '{name}': ordered classes can't be fitted as "
-                f'{families[j]}. Use family="ordinal".'
-            )
-        elif families[j] == "ordinal" and y.iloc[:, j].nunique() > MOST_CLASSES:
-            problems.append(
-                f"{community.source}, column '{name}': {y.iloc[:, j].nunique()} different values "
-                f'are too many classes (at most {MOST_CLASSES}). Use family="copula".'
-            )
+    for (species, records), name in zip(y.items(), families, strict=True):
+        family = find_family(name)
+        problem = family.problem_with(records)
+        if species in community.categories and not family.takes_classes:
+            problem = f'ordered classes can\'t be fitted as {name}. Use family="ordinal"'
+        if problem:
+            problems.append(f"{community.source}, column '{species}': {problem}.")
     if problems:
         raise InputError(*problems[: 4 * _MOST_NAMED])
-    return _notes(y, family)
+    notes = [
+        text
+        for family, part in _by_family(y, families)
+        for text in family.notes(part.to_numpy(float))
+    ]
+    return notes + _notes(y, families)
 
 
 def cell_problems(y: pd.DataFrame, families: tuple[str, ...], source: str) -> list[str]:
     """A message for each kind of cell that its species' family can't hold."""
-    values, family = y.to_numpy(float), np.array(families)
-    signed = np.isin(family, ("gaussian", "copula", "ordinal"))
-    counted = np.isin(family, ("negative_binomial", "poisson"))
-    fraction = (values != np.floor(values)) & ~np.isnan(values)
-    rules = [
-        (np.isinf(values), "is not finite. Leave the cell empty if it is missing"),
-        (
-            (values < 0) & ~signed,
-            "is negative, which no presence, count or amount can be. Leave the cell empty if it "
-            'is missing, or use family="gaussian"',
-        ),
-        (
-            fraction & counted,
-            'is not a whole number, so it is no count. For cover or biomass use family="hurdle"',
-        ),
-        (
-            _stray_fractions(values, fraction, family == "probit"),
-            "is a fraction among presences (1) and absences (0). Correct it, or choose a family "
-            'for amounts, such as "hurdle"',
-        ),
+    return [
+        _name_cells(part, cells, source, text)
+        for family, part in _by_family(y, families)
+        for cells, text in family.rules(part.to_numpy(float))
+        if cells.any()
     ]
-    return [_name_cells(y, cells, source, text) for cells, text in rules if cells.any()]
 
 
-def _stray_fractions(values: np.ndarray, fraction: np.ndarray, presence: np.ndarray) -> np.ndarray:
-    """Fractions in a table of mainly 1s and 0s. A table of cover has more fractions than 1s."""
-    stray = fraction & presence & (values > 0)
-    is_cover = stray.sum() > ((values == 1) & presence).sum()
-    return stray & (not is_cover and not ((values > 1) & presence & ~fraction).any())
+def _by_family(
+    y: pd.DataFrame, families: tuple[str, ...]
+) -> Iterator[tuple[type[Family], pd.DataFrame]]:
+    for name in dict.fromkeys(families):
+        own = np.array(families) == name
+        yield find_family(name), y if own.all() else y.loc[:, own]
 
 
 def _name_cells(y: pd.DataFrame, cells: np.ndarray, source: str, text: str) -> str:
@@ -72,16 +61,11 @@ def _name_cells(y: pd.DataFrame, cells: np.ndarray, source: str, text: str) -> s
     return f"{message} In all {cells.sum()} cells are like it, among them {named}."
 
 
-def _notes(y: pd.DataFrame, family: np.ndarray) -> list[str]:
-    values, presence = y.to_numpy(float), family == "probit"
-    notes = []
-    if reduced := ((values > 0) & (values != 1) & presence).sum():
-        notes.append(
-            f"{reduced} counts or cover values were reduced to presence. To model the amounts, "
-            'choose the family "negative_binomial", "ordinal" or "hurdle".'
-        )
+def _notes(y: pd.DataFrame, families: tuple[str, ...]) -> list[str]:
+    values, notes = y.to_numpy(float), []
+    presence = np.array([not find_family(name).has_amounts for name in families])
+    unsigned = np.array([find_family(name).zero_is_absence for name in families])
     seen, missed = (values > 0).any(axis=0), (values == 0).any(axis=0)
-    unsigned = ~np.isin(family, ("gaussian", "copula"))
     for which, text in ((~seen & unsigned, "never"), (seen & ~missed & presence, "always")):
         if which.any():
             names = ", ".join(map(str, y.columns[which][:_MOST_NAMED]))

@@ -5,17 +5,18 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from jsdm.community import incomplete
 from jsdm.community.community import Community
 from jsdm.errors import InputError, note
-from jsdm.formula.design import Design, build_design, evaluate_term
-from jsdm.model.families import Responses, families_of
+from jsdm.formula.design import Design, build_design
+from jsdm.model.families import families_of
 from jsdm.model.levels import Grouping, Level, group, level_from_record, level_record
+from jsdm.model.observations import Observations
 from jsdm.model.presets import find_preset
 from jsdm.model.priors import SIS, Prior, as_prior, prior_from_record, prior_record
 from jsdm.model.response_checks import check_responses
+from jsdm.model.responses import Responses
 
 
 class Specification:
@@ -74,16 +75,17 @@ class Specification:
     def _lay_over(
         self, community: Community, families: tuple[str, ...], levels: Sequence[Level]
     ) -> None:
-        self.community = community
+        self.observations = Observations(community, np.arange(len(community.y)), self.offset_term)
+        self.community = community = self.observations.units
         self.coefficient_prior = find_preset(self.preset).coefficients
-        self.responses = Responses(community, families)
+        self.responses = Responses(community.y, families)
         self.levels = tuple(group(level, level.prior or self.prior, community) for level in levels)
-        self.offset = self.offset_for(community.sites)
+        self.offset = None if self.offset_term is None else self.observations.effort.offset
 
     def _check_parts(self) -> None:
         if self.uses_phylogeny and self.community.tree is None:
             raise InputError("phylogeny=True needs a tree. Give the community one with tree=.")
-        if self.offset is not None and not self.responses.of_kind("count", "amount").any():
+        if self.offset is not None and not any(f.takes_offset for f in self.responses.layout.parts):
             raise InputError(
                 f"The offset {self.offset_term} applies to counts and hurdle amounts, and this "
                 "model has neither. Put the term in the formula, or choose such a family."
@@ -92,21 +94,20 @@ class Specification:
             name = self.responses.labels[self.responses.labels.duplicated()][0]
             raise InputError(f"'{name}' names both a species and a hurdle's amount. Rename it.")
 
-    def offset_for(self, sites: pd.DataFrame) -> np.ndarray | None:
-        """The offset at these sites, if the model has one."""
-        return None if self.offset_term is None else evaluate_term(sites, self.offset_term)
-
     def relatedness(self) -> np.ndarray | None:
         """The phylogenetic correlation of the columns. Amounts are unrelated to presences."""
         if not self.uses_phylogeny or self.community.tree is None:
             return None
-        species, amount = self.responses.species, self.responses.of_kind("amount")
+        species = self.responses.species
+        amount = np.arange(len(species)) >= self.responses.layout.n_species
         correlation = self.community.tree.correlation()[np.ix_(species, species)]
         return correlation * (amount[:, None] == amount)
 
     def take(self, rows: np.ndarray) -> Self:
         """The same model, with the same terms and scaling, on the sites at these positions."""
-        return self.from_record({**self.record(), "notes": []}, self.community.take(rows), self)
+        return self.from_record(
+            {**self.record(), "notes": []}, self.observations.rows_of(rows), self
+        )
 
     def record(self) -> dict[str, Any]:
         """The model without its data, as plain values."""
@@ -169,10 +170,10 @@ class Specification:
 
 def _describe(grouping: Grouping, n_columns: int) -> str:
     parts = [f"{len(grouping.units)} units"]
-    if grouping.points is not None:
+    if grouping.kind.placed:
         exact = grouping.neighbours == len(grouping.units) - 1
         process = "exact process" if exact else f"{grouping.neighbours} nearest neighbours"
-        parts.append(f"{'spatial' if grouping.level.spatial else 'temporal'} ({process})")
+        parts.append(f"{grouping.kind.value} ({process})")
     prior = repr(grouping.prior)
     if isinstance(grouping.prior, SIS):
         prior = prior.replace("c_p=None", f"c_p={grouping.prior.ceiling(n_columns):.3g}")
@@ -193,3 +194,16 @@ def _as_levels(levels: Sequence[Level] | None) -> tuple[Level, ...]:
                 f"Two levels are called '{name}'. List each once, or copy or rename its column."
             )
     return chosen
+
+
+def prior_units(model: Specification) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's centre and scale. The priors apply to (value - centre) / scale."""
+    responses = model.responses
+    centre, scale = np.zeros(len(responses.labels)), np.ones(len(responses.labels))
+    if find_preset(model.preset).standardise:
+        for part in (part for part in responses.layout.parts if part.standardised):
+            values = part.for_sampler(responses.records(part.columns), model.observations.effort)
+            centre[part.columns], scale[part.columns] = np.transpose(
+                [*map(part.standard_units, values)]
+            )
+    return centre, scale

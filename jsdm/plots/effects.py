@@ -9,7 +9,8 @@ from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.summaries.associations import SUPPORTED
 from jsdm.analysis.summaries.estimates import summary
 from jsdm.analysis.summaries.factor_maps import fitted_factors
-from jsdm.analysis.summaries.representative import representative, response_scale
+from jsdm.analysis.summaries.representative import representative
+from jsdm.model.specification import prior_units
 from jsdm.plots.canvas import nothing_to_show
 from jsdm.plots.heatmaps import Table, species_table
 from jsdm.plots.species_lists import Rows, chosen_columns, trait_classes
@@ -30,7 +31,7 @@ def loadings(
     shown = chosen_columns(result, species)
     if not len(names):
         return nothing_to_show("The representative draw has no factors.", ax)
-    values = chosen.loadings[names].to_numpy() / response_scale(result.model)[:, None]
+    values = chosen.loadings[names].to_numpy() / prior_units(result.model)[1][:, None]
     beta = chosen.beta[names]
     by = _leading_trait(result, beta) if by is None else by
     keys = [
@@ -66,7 +67,7 @@ def coefficients(
     labels, terms = model.responses.labels, list(model.design.terms)
     kept = slice(0 if intercept or len(terms) == 1 else 1, None)
     means, marks = (part[:, kept] for part in _estimates(result, "coef", len(labels)))
-    means = means / response_scale(model)[:, None]
+    means = means / prior_units(model)[1][:, None]
     order = chosen_columns(result, species)
     if tree is not None:
         order = order[np.lexsort((order, tree.tips[model.responses.species][order]))]
@@ -108,6 +109,6 @@ def _leading_trait(result: Result, beta: pd.DataFrame) -> str | None:
     for trait in design.columns:
         terms = [term for term, used in enumerate(design.variables) if trait in used]
         if trait_classes(result, trait).nunique() <= _MOST_GROUPS:
-            spread = (design.matrix[:, terms] @ effects[terms]).var(axis=0).sum()
-            influence[trait] = (trait in design.levels, spread / len(terms))
+            variance = (design.matrix[:, terms] @ effects[terms]).var(axis=0).sum()
+            influence[trait] = (trait in design.levels, variance / len(terms))
     return max(influence, key=influence.__getitem__, default=None)

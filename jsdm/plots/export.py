@@ -36,7 +36,10 @@ def standard_figures(result: Result) -> dict[tuple[str, str | None], Callable[[]
     pairs = shows_pairs(result)
     if model.levels or len(model.design.terms) > 1:
         figures["variance_partitioning", None] = variance.variance_partitioning
-    has_richness = "gaussian" not in model.responses.families and model.community.y.shape[1] > 1
+    has_richness = (
+        all(part.has_presence for part in model.responses.layout.species_parts)
+        and model.community.y.shape[1] > 1
+    )
     if has_richness and model.community.y.size <= _MOST_CHECKED_CELLS:
         figures["predictive_check", None] = checks.predictive_check
     if pairs:
@@ -48,7 +51,7 @@ def standard_figures(result: Result) -> dict[tuple[str, str | None], Callable[[]
         figures["loadings", level] = partial(effects.loadings, level=level)
         if pairs:
             figures["network", level] = partial(network.network, level=level)
-        if factors.has_places(result, grouping) or not grouping.per_row:
+        if factors.has_places(result, grouping) or grouping.kind.keeps_factors:
             figures["factor_map", level] = partial(factors.factor_map, level=level)
     return {key: partial(draw, result) for key, draw in figures.items()}
 

@@ -15,7 +15,7 @@ from jsdm.analysis.summaries.representative import representative
 from jsdm.common.arguments import check_choice
 from jsdm.common.wording import counted
 from jsdm.community.coordinates import coordinates_of, has_geometry
-from jsdm.model.levels import Grouping
+from jsdm.model.levels import Grouping, Kind
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, PAGE_WIDTH, drawing, nothing_to_show, widest
 from jsdm.plots.maps import Sheet, by_place, distance_unit, signed_colours, unwrapped
@@ -51,7 +51,7 @@ def factor_map(
     for number in chosen:
         check_choice("factors", number, numbers)
     values = values.iloc[:, [int(number) - 1 for number in chosen]]
-    if has_places(result, grouping) or grouping.per_row:
+    if has_places(result, grouping) or grouping.kind is Kind.ROWS:
         return _maps(result, grouping, values, background, ax)
     return _by_unit(result, grouping, values, ax)
 
@@ -59,9 +59,9 @@ def factor_map(
 def has_places(result: Result, grouping: Grouping) -> bool:
     """Whether a level's units lie apart on the map, as routes do and years do not."""
     coordinates = result.model.community.coordinates
-    if coordinates is None or grouping.level.temporal:
+    if coordinates is None or grouping.kind is Kind.TIME:
         return False
-    if grouping.per_row or grouping.level.spatial:
+    if grouping.kind is Kind.ROWS or grouping.kind is Kind.SPACE:
         return True
     within = coordinates - coordinates.groupby(grouping.index).transform("mean")
     return bool(within.var().sum() < 0.25 * coordinates.var().sum())
@@ -74,7 +74,7 @@ def _headings(result: Result, name: str) -> tuple[str, str]:
     if np.isnan(reach := details.get("range", np.nan)):
         about += " of variance"
     else:
-        spatial = result.model.levels[level_position(result, details["level"])].level.spatial
+        spatial = result.model.levels[level_position(result, details["level"])].kind is Kind.SPACE
         divisor, unit = distance_unit(result.model.community.crs if spatial else None)
         about += f", range {style.rounded(reach / divisor)} {unit}".rstrip()
     return f"{level}actor {name.rpartition('_')[2]}", about
@@ -90,7 +90,7 @@ def _maps(
     sheet, colours = Sheet.around(both, crs, values.shape[1]), signed_colours(values.to_numpy())
     centres, inside = sheet.ground(both[len(sites) :], outline)
     surfaces = {}
-    if grouping.level.spatial and inside.any():
+    if grouping.kind is Kind.SPACE and inside.any():
         surfaces = _surfaces(result, grouping, sheet.wrapped(centres[inside]), inside)
     with drawing(*sheet.size, ax) as canvas:
         for number, (name, column) in enumerate(values.items()):
@@ -137,7 +137,7 @@ def _surfaces(
 def _by_unit(result: Result, grouping: Grouping, values: pd.DataFrame, ax: Axes | None) -> Figure:
     """A strip for each factor: a line through time, or a bar for each unit."""
     values = values.groupby(grouping.index).mean()
-    in_time = grouping.level.temporal and grouping.points is not None
+    in_time = grouping.kind is Kind.TIME
     along = np.argsort(np.argsort(-values.iloc[:, 0].to_numpy())).astype(float)
     if grouping.points is not None and in_time:
         along = grouping.points[:, 0]

@@ -139,7 +139,7 @@ def _chosen_curves(table: pd.DataFrame, of: str, species: object) -> dict[Any, p
 def _value_name(result: Result, of: str, kind: str) -> str:
     if of != "species":
         return "Expected number of species" if of == "richness" else "Community mean"
-    present = kind == "presence" or set(result.model.responses.families) == {"probit"}
+    present = kind == "presence" or result.model.responses.layout.only_presence
     return _PRESENCE if present else "Expected value"
 
 

@@ -10,6 +10,7 @@ from jsdm.analysis.summaries.associations import SUPPORTED, associations, correl
 from jsdm.analysis.summaries.estimates import summary
 from jsdm.analysis.summaries.variance import OVERALL, RANDOM, trait_share, variance_partitioning
 from jsdm.common.wording import counted, joined
+from jsdm.model.levels import Kind
 from jsdm.plots.checks import default_check
 from jsdm.plots.export import shows_pairs
 from jsdm.plots.maps import distance_unit
@@ -122,7 +123,7 @@ def _factors(result: Result) -> Iterator[str]:
 def _structure(result: Result) -> Iterator[str]:
     quantities = available(result)
     if "range" in quantities:
-        spatial = {grouping.name for grouping in result.model.levels if grouping.level.spatial}
+        spatial = {grouping.name for grouping in result.model.levels if grouping.kind is Kind.SPACE}
         for name, row in summary(result, "range").iterrows():
             divisor, unit = 1.0, "that column's units (days, for dates)"
             if name in spatial:

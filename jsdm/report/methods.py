@@ -10,7 +10,8 @@ from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.summaries.associations import SUPPORTED
 from jsdm.analysis.summaries.network import THRESHOLD
 from jsdm.common.wording import counted, joined
-from jsdm.model.levels import Grouping
+from jsdm.model.families import find_family
+from jsdm.model.levels import Grouping, Kind
 from jsdm.model.priors import CUSP, MGP, SIS, Prior
 from jsdm.plots.export import shows_pairs
 
@@ -41,15 +42,6 @@ SOURCES = {
     "convergence of MCMC. Bayesian Analysis 16, 667–718.",
 }
 
-_FAMILIES = {
-    "probit": "presence and absence with a probit link",
-    "gaussian": "Gaussian",
-    "ordinal": "ordered classes with a probit link",
-    "copula": "ranks through a Gaussian copula (Hoff 2007)",
-    "negative_binomial": "negative binomial counts with a log link",
-    "poisson": "Poisson counts with a log link",
-    "hurdle": "a hurdle, with probit presence and log-normal amounts",
-}
 _RUN = (("warmup", "warm-up", ","), ("thin", "thinning", ","), ("seed", "seed", ""))
 _PRIORS: dict[type, str] = {
     SIS: "the structured increasing shrinkage prior (Schiavon et al. 2022",
@@ -81,7 +73,7 @@ def _data(result: Result) -> Iterator[str]:
     )
     families = Counter(model.responses.families)
     kinds = [
-        _FAMILIES[name] + (f" for {n:,} species" * (len(families) > 1))
+        find_family(name).wording + (f" for {n:,} species" * (len(families) > 1))
         for name, n in families.items()
     ]
     yield f"Responses were modelled as {'; '.join(kinds)}."
@@ -125,12 +117,11 @@ def _levels(result: Result) -> Iterator[str]:
 
 
 def _level(grouping: Grouping) -> str:
-    if grouping.per_row:
+    if grouping.kind is Kind.ROWS:
         return "each sampling unit"
     about = counted(len(grouping.units), "unit")
-    if grouping.points is not None:
-        kind = "spatial" if grouping.level.spatial else "temporal"
-        about += f"; a {kind} Gaussian process with exponential covariance"
+    if grouping.kind.placed:
+        about += f"; a {grouping.kind.value} Gaussian process with exponential covariance"
         if grouping.neighbours < len(grouping.units) - 1:
             about += (
                 f", from {counted(grouping.neighbours, 'nearest neighbour')}; Datta et al. 2016"

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.special import polygamma
 
 from jsdm.errors import InputError
+from jsdm.numerics.cell_kinds import COUNT, GAUSSIAN, RANKED
 from jsdm.sampler import warmup as rules
 from jsdm.sampler.gibbs.ranks import RankUpdate
-from jsdm.sampler.problem import COUNT, GAUSSIAN, RANKED, Problem
+from jsdm.sampler.problem import Problem
 from jsdm.sampler.state import State
 from jsdm.sampler.sweep import plan_sweep
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import log_ndtr
 
-from jsdm.sampler.problem import PROBIT
+from jsdm.numerics.cell_kinds import PROBIT
 from jsdm.sampler.state import State
 
 #: How many directions are looked for at a time.

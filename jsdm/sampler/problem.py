@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-#: The kinds of column. A hurdle is a PROBIT column and a GAUSSIAN one.
-PROBIT, GAUSSIAN, RANKED, COUNT = range(4)
+from jsdm.numerics.cell_kinds import check_kinds
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +38,7 @@ class Problem:
     """
 
     y: np.ndarray  #: (p, n), NaN where missing; RANKED columns hold any values in the right order
-    kind: np.ndarray  #: (p,)
+    kind: np.ndarray  #: (p,), from `cell_kinds`
     w: np.ndarray  #: (n, c)
     x: np.ndarray  #: (p, q), for the coefficients
     sparsity_x: np.ndarray  #: (p, any), for the sparsity pattern
@@ -58,3 +57,6 @@ class Problem:
     signals: np.ndarray = field(default_factory=lambda: np.zeros(1))
     signal_prior: np.ndarray = field(default_factory=lambda: np.ones(1))
     cache: dict[str, Any] = field(default_factory=dict)  #: work that the chains share
+
+    def __post_init__(self) -> None:
+        check_kinds(self.kind)

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from jsdm.numerics.cell_kinds import COUNT, GAUSSIAN, PROBIT, RANKED
 from jsdm.numerics.compiler.kernels import version_for
 from jsdm.numerics.compiler.lanes import padded, round_up
 from jsdm.numerics.random import new_stream
 from jsdm.sampler.arrays import Cells, Columns, Hierarchy, Products, Regression, Scratch
 from jsdm.sampler.field import make_field
-from jsdm.sampler.problem import COUNT, GAUSSIAN, PROBIT, RANKED, Problem
+from jsdm.sampler.problem import Problem
 
 #: Below this share of observed cells, leaving the missing out mixes better than imputing them.
 _FEW_OBSERVED = 0.7

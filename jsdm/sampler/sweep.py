@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jsdm.numerics.cell_kinds import COUNT, PROBIT
 from jsdm.sampler.gibbs import dense_priors, sis
 from jsdm.sampler.gibbs.births import update_column_count
 from jsdm.sampler.gibbs.counts import update_counts
@@ -26,7 +27,6 @@ from jsdm.sampler.mixing.direct_factors import update_direct_factors
 from jsdm.sampler.mixing.interweave import InterweavingUpdate
 from jsdm.sampler.mixing.rotation import update_rotations
 from jsdm.sampler.mixing.small_columns import update_small_columns
-from jsdm.sampler.problem import COUNT, PROBIT
 from jsdm.sampler.state import State
 
 #: From this many cells on, moves that need their own pass over them run less often.

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from jsdm.numerics.cell_kinds import COUNT, GAUSSIAN, PROBIT
 from jsdm.numerics.compiler.kernels import sampler_kernel
 from jsdm.sampler import directions
 from jsdm.sampler.arrays import Columns, Regression, insert_column, remove_column
 from jsdm.sampler.gibbs import dense_priors
-from jsdm.sampler.problem import COUNT, GAUSSIAN, PROBIT
 from jsdm.sampler.state import State
 
 #: Spare factors are offered at these shares of the warm-up.

@@ -44,7 +44,7 @@ def write_fit(result: Result, path: str | os.PathLike[str], *, overwrite: bool =
         "model": json.dumps(result.model.record(), default=columns.to_plain),
         "settings": json.dumps(result.settings, default=columns.to_plain),
     }
-    groups = community_groups.to_groups(result.model.community)
+    groups = community_groups.to_groups(result.model.observations.rows)
     if result.posterior.data_vars:
         groups = {"posterior": _posterior_group(result.posterior), **groups}
     if result.states:

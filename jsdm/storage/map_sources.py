@@ -15,6 +15,7 @@ from jsdm.common.labels import label_text
 from jsdm.common.wording import listing
 from jsdm.community.coordinates import coordinates_of, has_geometry
 from jsdm.errors import InputError, note
+from jsdm.model.levels import Kind
 from jsdm.model.specification import Specification
 from jsdm.storage.rasters import Grid, Rasters, grid_of
 
@@ -88,7 +89,7 @@ def _raster_patches(
     model: Specification, rasters: Rasters, fixed: dict[str, Any], legends: Categories
 ) -> Iterator[Patch]:
     names, found = model.community.coordinate_names or (), False
-    spatial = any(grouping.level.spatial for grouping in model.levels)
+    spatial = any(grouping.kind is Kind.SPACE for grouping in model.levels)
     needs_place = spatial or set(names) & set(needed_columns(model))
     if needs_place and (rasters.grid.crs is None) != (model.community.crs is None):
         note("Only one of the raster and the fit has a CRS, so they are taken to share it.")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from jsdm.analysis.posterior.draws import spread
+from jsdm.analysis.posterior.draws import spaced_draws
 from jsdm.analysis.prediction.likelihood import site_log_likelihood
 from jsdm.analysis.summaries.representative import log_prior
 from jsdm.errors import InputError
@@ -30,7 +30,7 @@ def test_the_prior_density_is_that_of_scipy():
 
 def test_the_draw_of_highest_density_is_chosen():
     fit = made_up_fit()
-    density = log_prior(fit, spread(fit)) + site_log_likelihood(fit, points=256).sum(axis=1)
+    density = log_prior(fit, spaced_draws(fit)) + site_log_likelihood(fit, points=256).sum(axis=1)
     chosen = fit.representative()
     assert density[chosen.chain * 60 + chosen.draw] > density.max() - 0.5
     assert density.max() - np.median(density) > 5

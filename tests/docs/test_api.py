@@ -19,7 +19,7 @@ OWNERS = {
     "fit": jsdm.Fit,
     "fit.plot": Plots,
 }
-INTERNAL = {"take", "record", "from_record", "offset_for", "relatedness"}
+INTERNAL = {"take", "record", "from_record", "relatedness"}
 ENTRIES = re.findall(r"^\| `([\w.]+)\.(\w+)(?:\((.*?)\))?` \|", REFERENCE, re.MULTILINE)
 
 

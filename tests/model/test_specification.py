@@ -8,7 +8,7 @@ import pytest
 import jsdm
 from jsdm.fitting.chains import make_problem
 from jsdm.fitting.length import default_length, sweep_seconds
-from jsdm.model.families import Classes
+from jsdm.model.families.ordinal import Classes
 
 pytestmark = pytest.mark.filterwarnings("ignore::jsdm.Note")
 

@@ -13,9 +13,10 @@ from scipy import stats
 
 from jsdm.model.presets import grid_prior
 from jsdm.model.priors import CUSP, MGP, SIS, Prior, prior_record
+from jsdm.numerics.cell_kinds import COUNT, GAUSSIAN, PROBIT, RANKED
 from jsdm.sampler.chain import Chain
 from jsdm.sampler.gibbs.ranks import order_of
-from jsdm.sampler.problem import COUNT, GAUSSIAN, PROBIT, RANKED, LevelProblem, Problem
+from jsdm.sampler.problem import LevelProblem, Problem
 from jsdm.sampler.state import set_responses
 
 N = 8

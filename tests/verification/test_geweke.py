@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from jsdm.model.priors import CUSP, MGP, Prior
-from jsdm.sampler.problem import COUNT, GAUSSIAN, PROBIT, RANKED
+from jsdm.numerics.cell_kinds import COUNT, GAUSSIAN, PROBIT, RANKED
 from tests.verification.joint import Case, Level, outliers, z_scores
 
 

@@ -50,7 +50,7 @@ def predictive_check(
     model, y = result.model, result.model.community.y
     make_query(model, "richness", probability=probability)
     replicates = whole_number("replicates", replicates)
-    counts = y.notna().to_numpy() & (np.array(model.responses.families) != "gaussian")
+    counts = y.notna().to_numpy() & model.responses.layout.by_species(lambda f: f.has_presence)
     observed = (y.to_numpy() > 0) & counts
     commonest = np.argsort(-observed.sum(axis=0), kind="stable")
     paired = np.sort(commonest[counts.any(axis=0)[commonest]][:MOST_PAIRED])

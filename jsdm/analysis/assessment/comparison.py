@@ -14,7 +14,7 @@ import pandas as pd
 from jsdm.analysis.assessment import scores
 from jsdm.analysis.posterior.basis import change_of_basis
 from jsdm.analysis.posterior.diagnostics import verdict
-from jsdm.analysis.posterior.draws import pick, spread
+from jsdm.analysis.posterior.draws import pick, spaced_draws
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.summaries.associations import KINDS, estimate
 from jsdm.analysis.summaries.network import network
@@ -107,7 +107,7 @@ def _shared_species(a: Result, b: Result, names: Names, notes: list[str]) -> _Sh
         notes.append(
             f"Matched {len(respelled)} species spelled differently: {listing(respelled, 3)}."
         )
-    kinds = [np.array(r.model.responses.kinds)[k] for r, k in zip((a, b), positions, strict=True)]
+    kinds = [_quantities(r)[k] for r, k in zip((a, b), positions, strict=True)]
     if (other := kinds[0] != kinds[1]).any():
         notes.append(
             f"The fits use different families for {listing(labels[0][positions[0]][other], 3)}, "
@@ -116,12 +116,16 @@ def _shared_species(a: Result, b: Result, names: Names, notes: list[str]) -> _Sh
     return _Shared(labels[0][positions[0]].rename("species"), positions)
 
 
+def _quantities(result: Result) -> np.ndarray:
+    return result.model.responses.layout.by_column(lambda family: family.quantity)
+
+
 def _coefficients(
     a: Result, b: Result, shared: _Shared, names: Names, notes: list[str]
 ) -> pd.DataFrame:
     kept, basis = _common_terms(a, b, notes)
     first, second = (
-        pick(result, "coef", spread(result, _MOST_DRAWS))[:, positions]
+        pick(result, "coef", spaced_draws(result, _MOST_DRAWS))[:, positions]
         for result, positions in zip((a, b), shared.positions, strict=True)
     )
     draws = dict(zip(names, (first[:, :, kept], second @ basis.T), strict=True))
@@ -262,7 +266,7 @@ def _same_records(a: Result, b: Result, shared: _Shared) -> np.ndarray | None:
     columns = shared.positions[1]
     if first.values.shape != second.values.shape or len(columns) < len(first.labels):
         return None
-    if first.kinds != tuple(second.kinds[j] for j in columns):
+    if (_quantities(a) != _quantities(b)[columns]).any():
         return None
     by_label = _matching(a.model.community.y.index, b.model.community.y.index)[1]
     for rows in (by_label, np.arange(len(first.values))):  # Hmsc's sites often have no labels.

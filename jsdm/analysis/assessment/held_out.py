@@ -93,7 +93,7 @@ def score_held_out(result: Result, unseen: Community, species_fold: np.ndarray |
         "plug_in": plug_in_score(predictor, rows, values),
     }
     tables = {}
-    for kind in ("mean",) if _only_presence(model) else ("mean", "presence"):
+    for kind in ("mean",) if model.responses.layout.only_presence else ("mean", "presence"):
         tables[kind] = predict_rows(predictor, make_query(model, kind=kind), rows)
         if species_fold is not None:
             tables[_GIVEN + kind] = _given_others(
@@ -131,10 +131,6 @@ def pool(
     )
 
 
-def _only_presence(model: Specification) -> bool:
-    return set(model.responses.families) == {"probit"}
-
-
 def _given_others(
     model: Specification,
     predictor: Predictor,
@@ -146,7 +142,7 @@ def _given_others(
     query, table = make_query(model, kind=kind), np.empty((len(rows), len(species_fold)))
     for fold in np.unique(species_fold):
         hidden = species_fold == fold
-        given = np.where(hidden[predictor.species], np.nan, values)
+        given = np.where(hidden[predictor.layout.species], np.nan, values)
         table[:, hidden] = predict_rows(predictor, query, rows, given).to_numpy()[:, hidden]
     return query.table(table, rows.labels)
 
@@ -163,9 +159,11 @@ def _species_table(
 ) -> pd.DataFrame:
     mean = tables[prefix + "mean"]
     scores = species_scores(y, tables.get(prefix + "presence", mean))
-    if _only_presence(model):
+    if model.responses.layout.only_presence:
         return scores
-    amounts = y.where(np.broadcast_to(np.array(model.responses.families) != "probit", y.shape))
+    amounts = y.where(
+        np.broadcast_to(model.responses.layout.by_species(lambda f: f.has_amounts), y.shape)
+    )
     return scores.join(abundance_scores(amounts, mean))
 
 

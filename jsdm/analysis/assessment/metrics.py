@@ -33,11 +33,11 @@ def abundance_scores(observed: pd.DataFrame, mean: pd.DataFrame) -> pd.DataFrame
     scored = observed.notna() & mean.notna()
     left, right = (table.where(scored).rank() for table in (observed, mean))
     left, right = left - left.mean(), right - right.mean()
-    spread = ((left**2).sum() * (right**2).sum()).replace(0, np.nan) ** 0.5
+    norms = ((left**2).sum() * (right**2).sum()).replace(0, np.nan) ** 0.5
     return pd.DataFrame(
         {
             "rmse": ((observed - mean) ** 2).mean() ** 0.5,
-            "spearman": (left * right).sum() / spread,
+            "spearman": (left * right).sum() / norms,
         }
     ).rename_axis("species")
 

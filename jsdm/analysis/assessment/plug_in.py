@@ -32,8 +32,8 @@ class _PlugIn(Predictor):
     shrink: np.ndarray  #: per column, what brings its noise back to 1
 
     def factors(self, rows: Rows) -> Factors:
-        spread = np.sqrt(_unknown_shares(self.source, rows))[None, self.draws.factor_level]
-        return Factors(np.zeros(spread.shape), spread)
+        deviation = np.sqrt(_unknown_shares(self.source, rows))[None, self.draws.factor_level]
+        return Factors(np.zeros(deviation.shape), deviation)
 
     def linear(self, rows: Rows, factors: Factors, draws: slice = slice(None)) -> np.ndarray:
         linear = super().linear(rows, factors, draws)
@@ -47,16 +47,16 @@ def _posterior_mean(predictor: Predictor, rows: Rows) -> _PlugIn:
     draws, levels = predictor.draws, range(len(predictor.fields))
     parts = [_components(draws.loadings[..., draws.factor_level == level]) for level in levels]
     some_rows = rows[:: -(-len(rows) // _SITES_FOR_SHARES)]
-    left_over = np.zeros(len(predictor.kinds))
+    left_over = np.zeros(len(predictor.layout.species))
     for share, (_, rest) in zip(_unknown_shares(predictor, some_rows), parts, strict=True):
         left_over += share.mean() * rest
-    latent, counts = np.isin(predictor.kinds, ("probit", "ranked")), predictor.kinds == "count"
-    shrink = np.where(latent, (1 + left_over) ** -0.5, 1.0)
+    coef, dispersion = draws.coef.mean(axis=0), draws.dispersion.mean(axis=0)
+    shrink = np.ones(len(coef))
+    for part in predictor.layout.parts:
+        own = part.columns
+        shrink[own], shift, dispersion[own] = part.absorb(left_over[own], dispersion[own])
+        coef[own, 0] += shift
     loadings = np.hstack([np.empty((len(shrink), 0)), *(vectors for vectors, _ in parts)])
-    coef = draws.coef.mean(axis=0)
-    # For counts, what is left over joins the negative binomial with the same mean and variance.
-    coef[counts, 0] += left_over[counts] / 2
-    dispersion = 1 / ((1 + 1 / draws.dispersion.mean(axis=0)) * np.exp(left_over) - 1)
     mean = Draws(
         index=np.zeros(1, int),
         coef=coef[None],
@@ -88,7 +88,7 @@ def _components(loadings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _unknown_shares(predictor: Predictor, rows: Rows) -> np.ndarray:
     """For each level and row, the share of its variance that is integrated out: 0 if known."""
     draws, shares = predictor.draws, np.ones((len(predictor.fields), len(rows)))
-    variance, weight = np.square(predictor.factors(rows).spread), (draws.loadings**2).sum(axis=1)
+    variance, weight = np.square(predictor.factors(rows).deviation), (draws.loadings**2).sum(axis=1)
     for level in draws.unit_factors:
         own = weight * (draws.factor_level == level)
         shares[level] = np.tensordot(own, variance) / (own.sum() or 1.0)

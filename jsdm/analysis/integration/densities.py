@@ -5,9 +5,9 @@ A cell is two numbers, whose meaning depends on the kind of its column:
 ========  ==============  ==============
 Kind      First           Second
 ========  ==============  ==============
-BINARY    -1 or 1         unused
-NORMAL    the value       the precision
-INTERVAL  lower cutpoint  upper cutpoint
+PROBIT    -1 or 1         unused
+GAUSSIAN  the value       the precision
+RANKED    lower cutpoint  upper cutpoint
 COUNT     the count       the size
 ========  ==============  ==============
 
@@ -17,12 +17,11 @@ Terms that do not depend on the linear predictor are left to the caller.
 import math
 from typing import Any
 
+from jsdm.numerics.cell_kinds import GAUSSIAN, PROBIT, RANKED
 from jsdm.numerics.compiler.elementwise import Value, elementwise, exp, log, softplus, where
 from jsdm.numerics.compiler.kernels import inline
 from jsdm.numerics.compiler.lanes import lanes
 from jsdm.numerics.normal import log_cdf, split_cdf
-
-BINARY, NORMAL, INTERVAL, COUNT = range(4)
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
 
@@ -33,12 +32,12 @@ def expansion(kind: int, linear: Any, first: Any, second: Any) -> tuple[Any, Any
 
     Many values of `a` can share one logarithm. The compiler drops what a caller ignores.
     """
-    if kind == BINARY:
+    if kind == PROBIT:
         return _binary(linear, first)
-    if kind == NORMAL:
+    if kind == GAUSSIAN:
         slope = second * (first - linear)
         density, curvature = -0.5 * slope * (first - linear), second
-    elif kind == INTERVAL:
+    elif kind == RANKED:
         density, slope, curvature = _interval(first - linear, second - linear)
     else:
         density, slope, curvature = _count(linear, first, second)

@@ -1,6 +1,6 @@
 """A Laplace-centred importance rule for the factors of some sites, under one draw.
 
-At a site the linear predictor is `linear + loadings @ (spread * u)`, with `u` standard normal.
+At a site the linear predictor is `linear + loadings @ (deviation * u)`, with `u` standard normal.
 The kernels take one lane of sites at a time, starting at site `i`, and skip zero loadings.
 """
 
@@ -26,7 +26,7 @@ class Integrand(NamedTuple):
     kinds: np.ndarray  #: (columns,), the codes of `densities`
     cells: np.ndarray  #: (columns, 3, sites): a cell's two numbers, and 1 if it was recorded
     linear: np.ndarray  #: (columns, sites)
-    spread: np.ndarray  #: (factors, sites)
+    deviation: np.ndarray  #: (factors, sites)
     dimensions: np.ndarray  #: (factors,), the dimension of the nodes that each takes
     starts: np.ndarray  #: (columns + 1,), where each column's non-zero loadings begin
     factors: np.ndarray  #: the factor of each non-zero loading
@@ -39,18 +39,18 @@ def make_integrand(
     recorded: np.ndarray,
     linear: np.ndarray,
     loadings: np.ndarray,
-    spread: np.ndarray,
+    deviation: np.ndarray,
 ) -> Integrand:
     """Lay out one draw, with only the factors that matter.
 
     `kinds` and the padded `cells` are of the `recorded` columns, and the rest of all columns.
     """
-    free = np.flatnonzero(loadings.any(axis=0) & spread.any(axis=1))
+    free = np.flatnonzero(loadings.any(axis=0) & deviation.any(axis=1))
     loadings = loadings[recorded][:, free]
     columns, factors = np.nonzero(loadings)
     starts = np.searchsorted(columns, np.arange(len(loadings) + 1))
     sparse = starts, np.array(factors), loadings[columns, factors]
-    return Integrand(kinds, cells, pad(linear[recorded]), pad(spread[free]), free, *sparse)
+    return Integrand(kinds, cells, pad(linear[recorded]), pad(deviation[free]), free, *sparse)
 
 
 def pad(values: np.ndarray) -> np.ndarray:
@@ -65,11 +65,11 @@ def importance_sample(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Move each site's net of nodes to where its factors lie. `nets` is as `sobol_nets` gives.
 
-    Gives `spread * u` as (points, factors, sites), and log weights as (points, sites). The mean of
-    a site's weights estimates its likelihood. With no nets the one point is the mode, which is
+    Gives `deviation * u` as (points, factors, sites), and log weights as (points, sites). The mean
+    of a site's weights estimates its likelihood. With no nets the one point is the mode, which is
     exact when every column is normal.
     """
-    factors, sites = integrand.spread.shape
+    factors, sites = integrand.deviation.shape
     nodes = np.zeros((1, 1, integrand.dimensions.max(initial=0) + 1)) if nets is None else nets
     values, log_weights = (
         np.empty((nodes.shape[1], factors, sites)),
@@ -78,7 +78,7 @@ def importance_sample(
     scratch = padded(4, factors, WIDTH), padded(factors, factors, WIDTH)
     _sample(integrand, nodes, pad(net_of % len(nodes)), *scratch, values, log_weights)
     if nets is not None:
-        log_weights += LOG_PEAK_RATIO * (integrand.spread > 0).sum(axis=0)
+        log_weights += LOG_PEAK_RATIO * (integrand.deviation > 0).sum(axis=0)
     return values[..., : len(net_of)], log_weights[:, : len(net_of)]
 
 
@@ -110,7 +110,7 @@ def _expand(integrand: Integrand, i: int, work: np.ndarray, root: np.ndarray) ->
     for h in range(len(root)):
         u = load(work, (_MODE, h, 0))
         height -= 0.5 * u * u
-        store(work, (_VALUES, h, 0), u * load(integrand.spread, (h, i)))
+        store(work, (_VALUES, h, 0), u * load(integrand.deviation, (h, i)))
         store(work, (_STEP, h, 0), lanes(0.0))
         for k in range(h + 1):
             store(root, (h, k, 0), lanes(0.0))
@@ -129,18 +129,18 @@ def _expand(integrand: Integrand, i: int, work: np.ndarray, root: np.ndarray) ->
 
 
 @inner
-def _factorise(spread: np.ndarray, i: int, work: np.ndarray, root: np.ndarray) -> Any:
+def _factorise(deviation: np.ndarray, i: int, work: np.ndarray, root: np.ndarray) -> Any:
     """Overwrite the precision with the posterior's Cholesky root, and solve the gradient by it.
 
     The diagonal holds reciprocals. Returns Newton's decrement.
     """
     decrement = lanes(0.0)
     for h in range(len(root)):
-        own = load(spread, (h, i))
+        own = load(deviation, (h, i))
         solved = own * load(work, (_STEP, h, 0)) - load(work, (_MODE, h, 0))
         diagonal = own * own * load(root, (h, h, 0))
         for k in range(h):
-            entry = own * load(spread, (k, i)) * load(root, (h, k, 0))
+            entry = own * load(deviation, (k, i)) * load(root, (h, k, 0))
             for m in range(k):
                 entry -= load(root, (h, m, 0)) * load(root, (k, m, 0))
             entry *= load(root, (k, k, 0))
@@ -175,7 +175,7 @@ def _find_mode(integrand: Integrand, i: int, work: np.ndarray, root: np.ndarray)
         store(work, (_MODE, h, 0), lanes(0.0))
     for _ in range(_MOST_STEPS):
         height = _expand(integrand, i, work, root)
-        decrement = _factorise(integrand.spread, i, work, root)
+        decrement = _factorise(integrand.deviation, i, work, root)
         _back_substitute(root, work)
         settled = total(_if_below(decrement, _SETTLED, 0.0, 1.0)) == 0
         for h in range(len(root)):
@@ -203,7 +203,7 @@ def _weigh(integrand: Integrand, i: int, work: np.ndarray, root: np.ndarray) -> 
     """Turn the node in `work[_STEP]` into `work[_VALUES]`, and give its log weight."""
     tails, product, log_weight = lanes(1.0), lanes(1.0), lanes(0.0)
     for h in range(len(root)):
-        node = _if_below(0.0, load(integrand.spread, (h, i)), load(work, (_STEP, h, 0)), 0.0)
+        node = _if_below(0.0, load(integrand.deviation, (h, i)), load(work, (_STEP, h, 0)), 0.0)
         store(work, (_STEP, h, 0), node)
         tails *= 1.0 + node * node * (1.0 / DEGREES)
         product, log_weight = _multiply(product, log_weight, load(root, (h, h, 0)), h)
@@ -211,7 +211,7 @@ def _weigh(integrand: Integrand, i: int, work: np.ndarray, root: np.ndarray) -> 
     for h in range(len(root)):
         u = load(work, (_MODE, h, 0)) + load(work, (_STEP, h, 0))
         log_weight -= 0.5 * u * u
-        store(work, (_VALUES, h, 0), u * load(integrand.spread, (h, i)))
+        store(work, (_VALUES, h, 0), u * load(integrand.deviation, (h, i)))
     for j in range(len(integrand.kinds)):
         part, exponent, _, _ = _cell(integrand, j, i, work)
         product, log_weight = _multiply(product, log_weight + exponent, part, j)

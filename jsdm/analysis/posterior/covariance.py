@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jsdm.analysis.posterior.draws import factor_levels, level_position, pick, spread
+from jsdm.analysis.posterior.draws import factor_levels, level_position, pick, spaced_draws
 from jsdm.analysis.posterior.result import Result
 
 BLOCK = 1_000_000
@@ -44,7 +44,7 @@ def partial_loadings(result: Result, level: str | None, index: np.ndarray) -> np
 
 def draw_blocks(result: Result, most: int | None = None) -> Iterator[np.ndarray]:
     """The flat indices of evenly spread draws, in groups whose loadings fill about one block."""
-    index, sizes = spread(result, most), result.posterior.sizes
+    index, sizes = spaced_draws(result, most), result.posterior.sizes
     step = max(BLOCK // max(sizes["species"] * sizes["factor"], 1), 1)
     return (index[start : start + step] for start in range(0, len(index), step))
 

@@ -26,7 +26,7 @@ class Draws:
         return len(self.index)
 
 
-def spread(result: Result, most: int | None = None) -> np.ndarray:
+def spaced_draws(result: Result, most: int | None = None) -> np.ndarray:
     """The flat indices of at most `most` draws, evenly spread over all chains."""
     total = result.posterior.sizes["chain"] * result.posterior.sizes["draw"]
     count = total if most is None else min(most, total)
@@ -45,7 +45,7 @@ def pick(result: Result, name: str, index: np.ndarray) -> np.ndarray:
 def flatten(result: Result, most: int | None = None, *, index: np.ndarray | None = None) -> Draws:
     """At most `most` evenly spread draws, or those at the flat `index`."""
     posterior = result.posterior
-    chosen = spread(result, most) if index is None else np.asarray(index)
+    chosen = spaced_draws(result, most) if index is None else np.asarray(index)
     p, factors = posterior.sizes["species"], posterior.sizes["factor"]
 
     def optional(name: str, default: float, *shape: int) -> np.ndarray:

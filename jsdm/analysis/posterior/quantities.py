@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from jsdm.analysis.posterior.covariance import factor_columns, factor_variance, noise_variance
-from jsdm.analysis.posterior.draws import pick, spread
+from jsdm.analysis.posterior.draws import pick, spaced_draws
 from jsdm.analysis.posterior.result import Result
 
 ALL_LEVELS = "all levels"
@@ -35,12 +35,15 @@ class Quantity:
 def available(result: Result) -> dict[str, Callable[[Result], Quantity]]:
     """The quantities that this fit has, each with the function that gives it."""
     model, posterior = result.model, result.posterior
-    free = {name: name in posterior and _columns_with(result, name).any() for name in _OF_SPECIES}
+    free = {
+        name: name in posterior and result.model.responses.layout.estimates(name).any()
+        for name in _OF_SPECIES
+    }
     applies = {
         "trait_effect": "trait_effect" in posterior,
         "n_factors": bool(model.levels),
         "variance_explained": bool(model.levels),
-        "range": "range" in posterior and any(g.points is not None for g in model.levels),
+        "range": "range" in posterior and any(g.kind.placed for g in model.levels),
         "phylogenetic_signal": "phylogenetic_signal" in posterior,
         **free,
     }
@@ -50,7 +53,7 @@ def available(result: Result) -> dict[str, Callable[[Result], Quantity]]:
 def variance_explained(result: Result, level: str | None = None) -> xr.DataArray:
     """By chain and draw, the factors' share of all residual variance: tr(LL') / tr(Omega)."""
     by_factor = factor_variance(result, None)
-    total = by_factor.sum(axis=1) + noise_variance(result, spread(result)).sum(axis=1)
+    total = by_factor.sum(axis=1) + noise_variance(result, spaced_draws(result)).sum(axis=1)
     share = by_factor[:, factor_columns(result, level)].sum(axis=1) / total
     like = result.posterior["n_factors"]
     return xr.DataArray(share.reshape(like.shape), like.coords, like.dims, "variance_explained")
@@ -102,8 +105,8 @@ def _explained(result: Result) -> Quantity:
 
 def _ranges(result: Result) -> Quantity:
     """Each level's range: the mean over its factors, weighted by the variance that they carry."""
-    names = [grouping.name for grouping in result.model.levels if grouping.points is not None]
-    ranges, variances = pick(result, "range", spread(result)), factor_variance(result, None)
+    names = [grouping.name for grouping in result.model.levels if grouping.kind.placed]
+    ranges, variances = pick(result, "range", spaced_draws(result)), factor_variance(result, None)
     means = []
     for name in names:
         columns = factor_columns(result, name)
@@ -120,17 +123,9 @@ def _signal(result: Result) -> Quantity:
 _OF_SPECIES = ("dispersion", "noise_variance")
 
 
-def _columns_with(result: Result, name: str) -> np.ndarray:
-    """The columns for which a parameter is estimated, and not fixed by the family."""
-    responses = result.model.responses
-    if name == "dispersion":
-        return np.array(responses.families)[responses.species] == "negative_binomial"
-    return responses.of_kind("gaussian", "amount")
-
-
 def _of_species(name: str) -> Callable[[Result], Quantity]:
     def give(result: Result) -> Quantity:
-        columns = _columns_with(result, name)
+        columns = result.model.responses.layout.estimates(name)
         labels = result.model.responses.labels[columns].rename("species")
         return Quantity(labels, result.posterior[name].to_numpy()[:, :, columns])
 

@@ -7,25 +7,18 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
-from jsdm.analysis.integration.densities import BINARY, COUNT, INTERVAL, NORMAL
 from jsdm.analysis.integration.laplace import importance_sample, make_integrand, pad
 from jsdm.analysis.integration.nodes import points_for, sobol_nets, streams_of
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.predictor import Factors, Predictor
 from jsdm.analysis.prediction.sites import Rows, blocks, fitted_rows, scored_rows
+from jsdm.model.families.base import Law
+from jsdm.model.responses import Layout
+from jsdm.numerics.cell_kinds import GAUSSIAN, check_kinds
 from jsdm.parallel import map_tasks, stop_if_cancelled
 
-_CODES = {
-    "probit": BINARY,
-    "gaussian": NORMAL,
-    "amount": NORMAL,
-    "ranked": INTERVAL,
-    "count": COUNT,
-}
 _SITES_AT_ONCE = 160
-_FAR = 1e4  # stands in for an infinite cutpoint
 
 
 class FactorSample(NamedTuple):
@@ -87,16 +80,17 @@ def factor_samples(
     predictor: Predictor, rows: Rows, factors: Factors, values: np.ndarray, points: int
 ) -> Iterator[FactorSample]:
     """Integrate over the factors of a block of sites under each draw in turn."""
-    records = _Records(predictor, values)
+    records = _Records(predictor.layout, values)
     streams = streams_of(rows.design, values)
-    exact, count = (predictor.kinds == "gaussian").all(), factors.spread.shape[1]
+    exact, count = (records.kinds == GAUSSIAN).all(), factors.deviation.shape[1]
     nets = None if exact or not count else sobol_nets(points, count)
     for draw, loadings in enumerate(predictor.draws.loadings):
         stop_if_cancelled()
-        linear = predictor.linear(rows, factors, slice(draw, draw + 1))[0]
-        constant = records.set_draw(draw)[: len(rows)]
+        own = slice(draw, draw + 1)
+        (linear,) = predictor.linear(rows, factors, own)
+        constant = records.set_law(predictor.law(rows, linear[None], own))
         integrand = make_integrand(
-            records.codes, records.cells, records.columns, linear, loadings, factors.spread[draw]
+            records.kinds, records.cells, records.columns, linear, loadings, factors.deviation[draw]
         )
         free = integrand.dimensions
         deviations, log_weights = importance_sample(
@@ -112,41 +106,28 @@ def factor_samples(
 class _Records:
     """The columns with any record at a block of sites, laid out as the integrand wants them."""
 
-    def __init__(self, predictor: Predictor, values: np.ndarray) -> None:
-        self._draws = predictor.draws
-        self.columns = np.flatnonzero(~np.isnan(values).all(axis=0))
-        kinds, values = predictor.kinds[self.columns], pad(values.T[self.columns])
-        self.codes = np.array([_CODES[kind] for kind in kinds], dtype=np.int64)
-        self._recorded, self._values = ~np.isnan(values), np.nan_to_num(values)
-        self.cells = np.zeros((len(kinds), 3, values.shape[1]))
-        self.cells[:, 0], self.cells[:, 2] = self._values, self._recorded
-        self.cells[self.codes == BINARY, 0] = 2 * self._values[self.codes == BINARY] - 1
-        # An amount is held as its logarithm, and scored on its own scale.
-        self._fixed = -self._values[kinds == "amount"].sum(axis=0)
-        self._fixed -= gammaln(self._values[kinds == "count"] + 1).sum(axis=0)
-        setters = {NORMAL: self._set_normal, INTERVAL: self._set_ranked, COUNT: self._set_counts}
-        self._setters = [
-            (setter, self.codes == code) for code, setter in setters.items() if code in self.codes
-        ]
+    def __init__(self, layout: Layout, values: np.ndarray) -> None:
+        self._layout = layout
+        self._recorded, self._values = ~np.isnan(values.T), np.nan_to_num(values.T)
+        self.columns = np.flatnonzero(self._recorded.any(axis=1))
+        self.kinds = layout.by_column(lambda family: family.kind)[self.columns].astype(np.int64)
+        check_kinds(self.kinds)
+        self._cells = np.zeros((len(layout.species), 3, len(values)))
+        self._cells[:, 2] = self._recorded
+        self._constants: dict[int, np.ndarray] = {}
 
-    def set_draw(self, draw: int) -> np.ndarray:
+    def set_law(self, law: Law) -> np.ndarray:
         """Put a draw's parameters in the cells, and give the terms that the integrand omits."""
-        return sum((setter(draw, which) for setter, which in self._setters), self._fixed)
-
-    def _set_normal(self, draw: int, which: np.ndarray) -> np.ndarray:
-        variance = self._draws.noise_variance[draw, self.columns[which]]
-        self.cells[which, 1] = 1 / variance[:, None]
-        return -0.5 * np.log(2 * np.pi * variance) @ self._recorded[which]
-
-    def _set_ranked(self, draw: int, which: np.ndarray) -> np.ndarray:
-        cutpoints = self._draws.cutpoints[draw, self.columns[which]].clip(-_FAR, _FAR)
-        edges = np.pad(cutpoints, ((0, 0), (1, 1)), constant_values=(-_FAR, _FAR))
-        classes = self._values[which].astype(int)
-        self.cells[which, 0] = np.take_along_axis(edges, classes, axis=1)
-        self.cells[which, 1] = np.take_along_axis(edges, classes + 1, axis=1)
-        return np.zeros(classes.shape[1])
-
-    def _set_counts(self, draw: int, which: np.ndarray) -> np.ndarray:
-        size = self._draws.dispersion[draw, self.columns[which], None]
-        self.cells[which, 1] = size
-        return (gammaln(self._values[which] + size) - gammaln(size)).sum(axis=0)
+        changing = [
+            part
+            for part in self._layout.parts
+            if part.stored or part.columns[0] not in self._constants
+        ]
+        for part, own in self._layout.laws(law, changing):
+            density = part.density(own, self._values[part.columns])
+            self._cells[part.columns, 0], self._cells[part.columns, 1] = density[:2]
+            terms = np.where(self._recorded[part.columns], density.constant, 0.0)
+            self._constants[part.columns[0]] = terms.sum(axis=0)
+        if changing:
+            self.cells = pad(self._cells[self.columns])
+        return np.sum(list(self._constants.values()), axis=0)

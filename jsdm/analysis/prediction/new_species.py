@@ -18,10 +18,12 @@ from jsdm.common.labels import label_text
 from jsdm.common.wording import listing
 from jsdm.community.tree_sources import tree_for
 from jsdm.errors import InputError, note
-from jsdm.model.families import KINDS
+from jsdm.model.families import find_family
+from jsdm.model.families.base import Family
 from jsdm.model.presets import find_preset
 from jsdm.model.priors import SIS
-from jsdm.model.specification import Specification
+from jsdm.model.responses import Layout
+from jsdm.model.specification import Specification, prior_units
 from jsdm.reading.read import read_sites
 
 
@@ -42,14 +44,14 @@ def predict_species(
     if not len(table):
         raise InputError("The table of traits has no rows. Give one for each new species.")
     family = _family(model, family)
-    skewed = np.full(len(table), KINDS[family] == "count" and kind == "mean")
+    part = _new_part(model, family, len(table))
+    skewed = np.full(len(table), part.skewed and kind == "mean")
     query = make_query(model, "species", kind, probability)
     query = replace(query, names=table.index, skewed=skewed)
     rows, predictor = rows_at(model, sites, unknown), predictor_for(result, most)
     note_unusable(int((~rows.usable).sum()))
     draws = _new_draws(result, predictor.draws, table, tree, family)
-    kinds, species = np.full(len(table), KINDS[family]), np.arange(len(table))
-    predictor = replace(predictor, draws=draws, kinds=kinds, species=species, class_means={})
+    predictor = replace(predictor, draws=draws, layout=Layout((part,), part.columns))
     return predict_rows(predictor, query, rows)
 
 
@@ -60,16 +62,16 @@ def _family(model: Specification, family: str | None) -> str:
         raise InputError(
             f"Give the new species' family= as one of those fitted: {listing(fitted)}."
         )
-    if KINDS[family] == "ranked":
-        raise InputError(
-            f"A new {family} species can't be predicted: its classes are learned from its own "
-            "records. Fit the community as presence to predict where it occurs."
-        )
-    if family == "hurdle":
-        note("A new hurdle species has no known scale, so its probability of presence is given.")
-    if family == "gaussian" and find_preset(model.preset).standardise:
-        note("A new Gaussian response is given in standard deviations from its own mean.")
     return family
+
+
+def _new_part(model: Specification, family: str, count: int) -> Family:
+    """The family that the new species are predicted under."""
+    fitted = next(p for p in model.responses.layout.parts if type(p) is find_family(family))
+    part, remark = fitted.for_new_species(np.arange(count), find_preset(model.preset).standardise)
+    if remark:
+        note(remark)
+    return part
 
 
 def _new_draws(result: Result, draws: Draws, table: pd.DataFrame, tree: Any, family: str) -> Draws:
@@ -77,7 +79,7 @@ def _new_draws(result: Result, draws: Draws, table: pd.DataFrame, tree: Any, fam
     model, rng = result.model, np.random.default_rng(0)
     alike = np.flatnonzero(np.array(model.responses.families) == family)
     donor = np.arange(len(draws)), rng.choice(alike, len(draws))
-    _, scale = _standardisation(model)
+    _, scale = prior_units(model)
     borrowed = draws.loadings[donor] / scale[donor[1], None]
     loadings = _new_loadings(result, draws, table, borrowed, rng)
     coef = _new_coefficients(result, draws, table, tree, rng) + _shift(result, draws, loadings)
@@ -154,11 +156,11 @@ def _from_relatives(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean (draws, new, terms) and share of variance (draws, new) given the fitted species."""
     model, count = result.model, len(result.model.community.traits)
-    centre, scale = _standardisation(model)
+    centre, scale = (values[:count] for values in prior_units(model))
     coef = (draws.coef - _shift(result, draws, draws.loadings))[:, :count]
     coef[..., 0] -= centre
     departures = coef / scale[:, None] - model.trait_design.matrix @ effects
-    departures[:, model.responses.of_kind("ranked")[:count], 0] = 0.0  # These have no intercept.
+    departures[:, ~model.responses.layout.by_species(lambda family: family.has_intercept), 0] = 0.0
     signal = pick(result, "phylogenetic_signal", draws.index)[:, None, None]
     values, vectors = np.linalg.eigh(relatedness[:count, :count])
     covariance = signal * (relatedness[count:, :count] @ vectors)
@@ -172,11 +174,3 @@ def _shift(result: Result, draws: Draws, loadings: np.ndarray) -> np.ndarray:
     if "factor_shift" not in result.posterior:
         return np.zeros(1)
     return loadings @ pick(result, "factor_shift", draws.index).transpose(0, 2, 1)
-
-
-def _standardisation(model: Specification) -> tuple[np.ndarray, np.ndarray]:
-    """The centre and scale of each species on which the priors stand."""
-    y, families = model.community.y, np.array(model.responses.families)
-    scaled = (families == "gaussian") & find_preset(model.preset).standardise
-    centre, scale = y.mean().fillna(0).to_numpy(), y.std().fillna(0).to_numpy()
-    return np.where(scaled, centre, 0.0), np.where(scaled & (scale > 0), scale, 1.0)

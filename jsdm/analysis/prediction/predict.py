@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from jsdm.analysis.integration.nodes import points_for
-from jsdm.analysis.integration.probit import mean_probability
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.expectations import conditional, marginal
 from jsdm.analysis.prediction.predictor import Predictor
@@ -19,6 +18,7 @@ from jsdm.analysis.prediction.request import Query, make_query
 from jsdm.analysis.prediction.sites import Rows, blocks, rows_at
 from jsdm.common.wording import counted
 from jsdm.errors import note
+from jsdm.numerics.normal_arrays import mean_probability
 from jsdm.parallel import map_tasks, stop_if_cancelled
 
 #: The draws that a prediction uses unless told, and that one uses when records are given.
@@ -84,7 +84,7 @@ def predict_rows(
 
 def chunk_size(predictor: Predictor, conditioned: bool) -> int:
     """How many sites make one task."""
-    return max(1, _CELLS_IN_A_CHUNK // len(predictor.kinds) // (20 if conditioned else 1))
+    return max(1, _CELLS_IN_A_CHUNK // len(predictor.layout.species) // (20 if conditioned else 1))
 
 
 def predict_chunk(predictor: Predictor, query: Query, chunk: Chunk) -> np.ndarray:
@@ -119,7 +119,7 @@ def row_blocks(predictor: Predictor, chosen: np.ndarray, points: int = 1) -> Ite
 def _has_shortcut(predictor: Predictor, query: Query) -> bool:
     """Whether only mean probabilities are needed, and every site has the same variance."""
     linear_in_draws = query.probability is None and query.of != "traits"
-    plain = not predictor.draws.unit_factors and (predictor.kinds == "probit").all()
+    plain = not predictor.draws.unit_factors and predictor.layout.only_presence
     return bool(linear_in_draws and plain)
 
 

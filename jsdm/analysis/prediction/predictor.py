@@ -13,13 +13,15 @@ from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.kriging import Field, effects_at, field_of
 from jsdm.analysis.prediction.sites import Rows
 from jsdm.common.arguments import whole_number
+from jsdm.model.families.base import Law
+from jsdm.model.responses import Layout
 
 
 class Factors(NamedTuple):
     """Independent normal laws for the factors before any record is seen: (draws, factors, rows)."""
 
     mean: np.ndarray
-    spread: np.ndarray
+    deviation: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +29,7 @@ class Predictor:
     """Some draws, and what each column is. Arrays that it gives have the rows last."""
 
     draws: Draws
-    kinds: np.ndarray  #: per column, as in `Responses`
-    species: np.ndarray  #: each column's species
-    class_means: dict[int, np.ndarray]  #: the value of each class, by ranked column
+    layout: Layout
     fields: tuple[Field | None, ...]  #: per level
 
     @classmethod
@@ -39,19 +39,8 @@ class Predictor:
         """At most `most` evenly spread draws of a result, or those at the flat `index`."""
         if most is not None:
             most = whole_number("draws", most)
-        responses = result.model.responses
-        return cls(
-            flatten(result, most, index=index),
-            np.array(responses.kinds),
-            responses.species,
-            {column: classes.means for column, classes in responses.classes.items()},
-            tuple(field_of(grouping) for grouping in result.model.levels),
-        )
-
-    @property
-    def n_species(self) -> int:
-        """The number of species. Columns past it are the amounts of hurdles."""
-        return int((self.kinds != "amount").sum())
+        fields = tuple(field_of(grouping) for grouping in result.model.levels)
+        return cls(flatten(result, most, index=index), result.model.responses.layout, fields)
 
     def factors(self, rows: Rows) -> Factors:
         """Known units keep their effects, placed ones are kriged, and the rest keep the prior."""
@@ -59,22 +48,46 @@ class Predictor:
         shape = (*draws.range.shape, len(rows))
         if not draws.unit_factors:
             return Factors(np.broadcast_to(0.0, shape), np.broadcast_to(1.0, shape))
-        mean, spread = np.zeros(shape), np.ones(shape)
+        mean, deviation = np.zeros(shape), np.ones(shape)
         for level, effects in draws.unit_factors.items():
             own = draws.factor_level == level
-            mean[:, own], spread[:, own] = effects_at(
+            mean[:, own], deviation[:, own] = effects_at(
                 rows.units[level], effects, draws.range[:, own], self.fields[level]
             )
-        return Factors(mean, spread)
+        return Factors(mean, deviation)
 
     def linear(self, rows: Rows, factors: Factors, draws: slice = slice(None)) -> np.ndarray:
         """The linear predictor with the factors at their mean, as (draws, columns, rows)."""
         linear = self.draws.coef[draws] @ np.ascontiguousarray(rows.design.T)
         if self.draws.unit_factors:
             linear += self.draws.loadings[draws] @ factors.mean[draws]
-        if rows.offset.any():
-            linear[:, (self.kinds == "count") | (self.kinds == "amount")] += rows.offset
+        if rows.effort.offset.any():
+            linear[:, self.layout.by_column(lambda family: family.takes_offset)] += (
+                rows.effort.offset
+            )
         return linear
+
+    def law(
+        self,
+        rows: Rows,
+        linear: np.ndarray,
+        draws: slice = slice(None),
+        moments: np.ndarray | None = None,
+    ) -> Law:
+        """The law of all columns. `moments` are as `loading_products`, and 0 for known factors."""
+        columns, own = len(self.layout.species), self.draws
+        if moments is None:
+            moments = np.zeros((1, 2 * columns - self.layout.n_species, 1))
+        variance, shared = np.split(moments, [columns], axis=1)
+        noise, dispersion = own.noise_variance[draws, :, None], own.dispersion[draws, :, None]
+        return Law(linear, variance, noise, dispersion, own.cutpoints[draws], rows.effort, shared)
+
+    def marginal_law(self, rows: Rows) -> Law:
+        """The law under every draw, before any record is seen."""
+        factors, moments = self.factors(rows), self.loading_products
+        if self.draws.unit_factors:
+            moments = moments @ np.square(factors.deviation)
+        return self.law(rows, self.linear(rows, factors), moments=moments)
 
     @cached_property
     def loading_products(self) -> np.ndarray:
@@ -82,7 +95,7 @@ class Predictor:
 
         With no unit effects every factor has variance 1, and they are already summed over factors.
         """
-        loadings, count = self.draws.loadings, self.n_species
-        shared = loadings[:, count:] * loadings[:, self.species[count:]]
+        loadings, count = self.draws.loadings, self.layout.n_species
+        shared = loadings[:, count:] * loadings[:, self.layout.species[count:]]
         products = np.concatenate([np.square(loadings), shared], axis=1)
         return products if self.draws.unit_factors else products.sum(axis=2, keepdims=True)

@@ -12,6 +12,7 @@ from jsdm.common.wording import listing, source_of
 from jsdm.community.community import Community
 from jsdm.community.responses import Categories, from_frame
 from jsdm.errors import InputError, note
+from jsdm.model.families import find_family
 from jsdm.model.response_checks import cell_problems
 from jsdm.model.specification import Specification
 from jsdm.reading.read import read_community
@@ -96,7 +97,7 @@ def _recode(
     where: str,
 ) -> np.ndarray:
     """Positions among a table's own classes, or its numbers, as positions among the fitted ones."""
-    if family == "probit":
+    if not find_family(family).has_amounts:
         return values
     column = pd.Series(values)
     named = column.dropna().map(label_text if labels is None else lambda code: labels[int(code)])

@@ -12,7 +12,6 @@ from jsdm.errors import InputError, note
 from jsdm.model.specification import Specification
 
 STATISTICS = ("mean", "lower", "upper")
-_ABUNDANCES = ("negative_binomial", "poisson", "hurdle")
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,13 +71,14 @@ def make_query(
     if probability is not None:
         check_probability(probability)
     if of == "species":
-        skewed = np.isin(model.responses.families, _ABUNDANCES) & (kind == "mean")
+        skewed = model.responses.layout.by_species(lambda family: family.skewed) & (kind == "mean")
         return Query(of, kind, probability, model.community.y.columns, skewed=skewed)
     _check_presence(model, of)
     if of == "richness":
         return Query(of, "presence", probability, pd.Index(["richness"]))
-    families = set(model.responses.families)
-    alike = families <= {"negative_binomial", "poisson"} or families == {"hurdle"}
+    # Traits are weighted by abundance only where all species measure it in one way.
+    measures = {part.abundance for part in model.responses.layout.species_parts}
+    alike = len(measures) == 1 and None not in measures
     traits = _trait_values(model.community.traits)
     return Query(
         of, kind if alike else "presence", probability, traits.columns, traits.to_numpy().T
@@ -114,7 +114,7 @@ def _quantiles(values: np.ndarray, shares: np.ndarray, weights: np.ndarray | Non
 
 
 def _check_presence(model: Specification, of: str) -> None:
-    gaussian = model.responses.families.count("gaussian")
+    gaussian = model.responses.layout.by_species(lambda family: not family.has_presence).sum()
     if gaussian == len(model.responses.families):
         raise InputError(
             f"Predicting {of} needs species that can be absent, and Gaussian responses never are."

@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jsdm.analysis.posterior.draws import spread
+from jsdm.analysis.posterior.draws import spaced_draws
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.expectations import decoded
 from jsdm.analysis.prediction.predictor import Factors, Predictor
 from jsdm.analysis.prediction.sites import Rows, blocks, rows_at
 from jsdm.common.arguments import whole_number
 from jsdm.errors import InputError
+from jsdm.model.families.base import Law
+from jsdm.model.responses import Layout
 
 _VALUES_AT_ONCE = 4_000_000  # draws x factors x sites
 _MOST_CELLS = 500_000_000
-_LARGEST_LOG_MEAN = 30.0  # numpy's Poisson generator refuses means past about exp(43)
 
 
 def simulate(
@@ -50,21 +51,22 @@ def replicate_records(
     result: Result, rows: Rows, replicates: int, rng: np.random.Generator, kind: str
 ) -> Iterator[np.ndarray]:
     """Yield (sites, species) of values ("mean") or of "presence", each under a random draw."""
-    chosen = np.resize(rng.permutation(spread(result)), replicates)
+    chosen = np.resize(rng.permutation(spaced_draws(result)), replicates)
     _, _, *shape = result.posterior["loadings"].shape
     for batch in blocks(replicates, _VALUES_AT_ONCE // ((len(rows) + shape[0]) * shape[1] or 1)):
         predictor = Predictor.of(result, index=chosen[batch])
         factors = predictor.factors(rows)
         for draw in range(len(predictor.draws)):
             linear = _draw_linear(predictor, rows, factors, draw, rng)
-            yield decoded(predictor, _draw_records(predictor, linear, draw, rng), kind).T
+            law = predictor.law(rows, linear[None], slice(draw, draw + 1))
+            yield decoded(predictor.layout, _draw_records(predictor.layout, law, rng), kind).T
 
 
 def _draw_linear(
     predictor: Predictor, rows: Rows, factors: Factors, draw: int, rng: np.random.Generator
 ) -> np.ndarray:
     """The linear predictor with unknown factors drawn. The rows of one unit share theirs."""
-    deviations = np.array(factors.spread[draw])
+    deviations = np.array(factors.deviation[draw])
     for level, units in enumerate(rows.units):
         own = predictor.draws.factor_level == level
         deviations[own] *= rng.standard_normal((own.sum(), units.code.max() + 1))[:, units.code]
@@ -72,16 +74,9 @@ def _draw_linear(
     return linear + predictor.draws.loadings[draw] @ deviations
 
 
-def _draw_records(
-    predictor: Predictor, linear: np.ndarray, draw: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Encoded records, as (columns, sites)."""
-    draws, kinds = predictor.draws, predictor.kinds
-    records = rng.normal(linear, np.sqrt(draws.noise_variance[draw, :, None]))
-    records[kinds == "probit"] = records[kinds == "probit"] > 0
-    for column in predictor.class_means:
-        records[column] = np.searchsorted(draws.cutpoints[draw, column], records[column])
-    size = draws.dispersion[draw, kinds == "count", None]
-    mean = np.exp(np.minimum(linear[kinds == "count"], _LARGEST_LOG_MEAN))
-    records[kinds == "count"] = rng.poisson(rng.gamma(size, mean / size))
+def _draw_records(layout: Layout, law: Law, rng: np.random.Generator) -> np.ndarray:
+    """Encoded records under one draw, as (columns, sites)."""
+    records = np.empty(law.mean.shape[1:])
+    for part, own in layout.laws(law):
+        records[part.columns] = part.simulate(own, rng)[0]
     return records

@@ -1,4 +1,4 @@
-"""The sites to predict or score, as arrays: their terms, their offset and their units."""
+"""The sites to predict or score, as arrays: their terms, their effort and their units."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ import pandas as pd
 
 from jsdm.community.community import Community
 from jsdm.errors import InputError
-from jsdm.model.levels import Grouping
+from jsdm.model.levels import Grouping, Kind
+from jsdm.model.observations import Effort
 from jsdm.model.specification import Specification
 from jsdm.numerics.compiler.lanes import WIDTH
 from jsdm.reading.read import read_sites
@@ -37,7 +38,7 @@ class Rows:
 
     labels: pd.Index
     design: np.ndarray
-    offset: np.ndarray
+    effort: Effort
     usable: np.ndarray
     units: tuple[Units, ...]
 
@@ -47,7 +48,7 @@ class Rows:
     def __getitem__(self, rows: Any) -> Rows:
         units = tuple(level[rows] for level in self.units)
         return Rows(
-            self.labels[rows], self.design[rows], self.offset[rows], self.usable[rows], units
+            self.labels[rows], self.design[rows], self.effort[rows], self.usable[rows], units
         )
 
 
@@ -61,8 +62,8 @@ def fitted_rows(model: Specification) -> Rows:
     """The fitted sites, each with the effects of its units."""
     count = len(model.community.y)
     units = tuple(_fitted_units(grouping) for grouping in model.levels)
-    offset = np.zeros(count) if model.offset is None else model.offset
-    return Rows(model.community.y.index, model.design.matrix, offset, np.ones(count, bool), units)
+    effort = model.observations.effort
+    return Rows(model.community.y.index, model.design.matrix, effort, np.ones(count, bool), units)
 
 
 def scored_rows(model: Specification) -> Rows:
@@ -134,7 +135,9 @@ def _condition(grouping: Grouping, parts: list[Units]) -> str:
 def _fitted_units(grouping: Grouping) -> Units:
     none = np.full(len(grouping.index), -1)
     points = None if grouping.points is None else grouping.points[grouping.index]
-    return Units(none if grouping.per_row else grouping.index, grouping.index, points, none)
+    return Units(
+        none if grouping.kind is Kind.ROWS else grouping.index, grouping.index, points, none
+    )
 
 
 def _without_own_effect(units: Units) -> Units:
@@ -149,9 +152,6 @@ def _new_rows(
     design = model.design.apply(table, unknown)
     usable = ~np.isnan(design).any(axis=1)
     design[~usable] = 0.0
-    offset = np.zeros(len(table))
-    if model.offset_term is not None and usable.any():
-        offset[usable] = model.offset_for(table[usable])
     none = np.full(len(table), -1)
     units = tuple(
         Units(none, np.arange(len(table)), None, none)
@@ -159,4 +159,4 @@ def _new_rows(
         else Units(*grouping.locate(places, model.community), none)
         for grouping in model.levels
     )
-    return Rows(table.index, design, offset, usable, units)
+    return Rows(table.index, design, model.observations.effort_at(table, usable), usable, units)

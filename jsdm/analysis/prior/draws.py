@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 import xarray as xr
-from scipy.special import polygamma
 
 from jsdm.model import presets
 from jsdm.model.levels import Grouping
-from jsdm.model.specification import Specification
+from jsdm.model.specification import Specification, prior_units
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,13 +48,10 @@ class Parameters:
 class PriorSampler:
     """A model's joint prior, which applies to (response - `center`) / `scale`."""
 
-    def __init__(self, model: Specification, center: np.ndarray, scale: np.ndarray) -> None:
-        self.model, self.center, self.scale = model, center, scale
+    def __init__(self, model: Specification) -> None:
+        self.model, (self.center, self.scale) = model, prior_units(model)
         self.sparsity_traits = model.sparsity_design.matrix[model.responses.species]
         self._traits = model.trait_design.matrix[model.responses.species]
-        self._continuous = model.responses.of_kind("gaussian", "amount")
-        self._counts = model.responses.of_kind("count")
-        self._poisson = np.array(model.responses.families)[model.responses.species] == "poisson"
 
     def draw(self, rng: np.random.Generator, fixed: Fixed | None = None) -> Parameters:
         """Draw every parameter that is not `fixed`."""
@@ -97,11 +93,7 @@ class PriorSampler:
             variance = self.scale**2 * rate / rng.gamma(shape, size=p)
         if size is None:
             size = rng.lognormal(*presets.LOG_SIZE_PRIOR, p)
-        size = np.where(self._poisson, presets.POISSON_SIZE, np.where(self._counts, size, np.nan))
-        variance = np.where(self._continuous, variance, 1.0)
-        if self._counts.any():
-            variance[self._counts] = polygamma(1, size[self._counts])
-        return variance, size
+        return self.model.responses.layout.complete(variance, size)
 
     def _coefficients(
         self, levels: Sequence[Factors], signal: float, rng: np.random.Generator
@@ -120,7 +112,7 @@ class PriorSampler:
         coef[:, 0] += self.center
         for level in levels:
             coef += level.loadings @ rng.normal(0.0, prior.tau, (len(level.range), c))
-        coef[self.model.responses.of_kind("ranked"), 0] = 0.0  # ranks have no intercept
+        coef[~self.model.responses.layout.by_column(lambda family: family.has_intercept), 0] = 0.0
         return coef, effect
 
     @cached_property
@@ -140,13 +132,13 @@ def label_draws(model: Specification, draws: Sequence[Parameters]) -> xr.Dataset
         "n_factors": ((), counts.sum(axis=1)),
         "level_n_factors": (("level",), counts),
     }
-    if model.responses.of_kind("gaussian", "amount", "count").any():
+    if model.responses.layout.stores("noise_variance"):
         variables["noise_variance"] = (("species",), [draw.noise_variance for draw in draws])
-    if model.responses.of_kind("count").any():
+    if model.responses.layout.stores("dispersion"):
         variables["dispersion"] = (("species",), [draw.dispersion for draw in draws])
     if model.uses_phylogeny:
         variables["phylogenetic_signal"] = ((), [draw.phylogenetic_signal for draw in draws])
-    if any(grouping.points is not None for grouping in model.levels):
+    if any(grouping.kind.placed for grouping in model.levels):
         variables["range"] = (("factor",), ranges)
     labels = {
         "species": model.responses.labels.rename("species"),

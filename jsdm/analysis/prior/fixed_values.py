@@ -16,13 +16,13 @@ def fixed_values(model: Specification, given: Mapping[str, Any]) -> Fixed:
     """Read the arguments of `Model.simulate` that are not None."""
     given = {name: value for name, value in given.items() if value is not None}
     species, responses = model.responses.labels, model.responses
-    placed = [grouping.name for grouping in model.levels if grouping.points is not None]
+    placed = [grouping.name for grouping in model.levels if grouping.kind.placed]
     needs = {
         "noise_variance": (
-            responses.of_kind("gaussian", "amount").any(),
+            responses.layout.estimates("noise_variance").any(),
             "Gaussian or hurdle species",
         ),
-        "dispersion": ("negative_binomial" in responses.families, "negative binomial species"),
+        "dispersion": (responses.layout.estimates("dispersion").any(), "negative binomial species"),
         "phylogenetic_signal": (model.uses_phylogeny, "phylogeny"),
         "loadings": (model.levels, "random level"),
         "range": (placed, "spatial or temporal level"),

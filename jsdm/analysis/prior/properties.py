@@ -3,11 +3,9 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import polygamma
 
 from jsdm.analysis.prior.draws import PriorSampler
 from jsdm.errors import InputError
-from jsdm.model import presets
 from jsdm.model.levels import Grouping
 from jsdm.model.priors import SIS
 from jsdm.model.specification import Specification
@@ -89,8 +87,9 @@ def truncation_table(
     mean_variance = sis.b_theta / (sis.a_theta - 1)
     mean_filled = p * sis.ceiling(p) / 2
     bound = decay**kept / (1 - decay) * mean_variance * mean_filled / (1 - share)
+    precision = min(part.mean_prior_precision() for part in prior.model.responses.layout.parts)
     return pd.DataFrame(
-        {"bound": bound * _least_mean_precision(prior.model), "simulated": short / draws},
+        {"bound": bound * precision, "simulated": short / draws},
         pd.Index(kept, name="columns"),
     )
 
@@ -107,15 +106,3 @@ def _sis_level(model: Specification, name: str | None) -> tuple[Grouping, SIS]:
     if sis.a_theta <= 1:
         raise InputError(f"The truncation bound needs a_theta above 1, and it is {sis.a_theta:g}.")
     return grouping, sis
-
-
-def _least_mean_precision(model: Specification) -> float:
-    """The smallest of the species' prior means of 1 / noise variance."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(40)
-    sizes = np.exp(presets.LOG_SIZE_PRIOR[0] + presets.LOG_SIZE_PRIOR[1] * nodes)
-    means = {
-        "gaussian": presets.NOISE_PRIOR[0] / presets.NOISE_PRIOR[1],
-        "negative_binomial": np.average(1 / polygamma(1, sizes), weights=weights),
-        "poisson": 1 / polygamma(1, presets.POISSON_SIZE),
-    }
-    return float(min(means.get(family, 1.0) for family in model.responses.families))

@@ -9,6 +9,7 @@ import xarray as xr
 
 from jsdm.analysis.prior.draws import Factors, Parameters, label_draws
 from jsdm.community.community import Community
+from jsdm.model.families.base import Law
 from jsdm.model.levels import Grouping
 from jsdm.model.specification import Specification
 from jsdm.numerics.geometry import distances
@@ -16,8 +17,6 @@ from jsdm.numerics.geometry import distances
 #: Above this many units, a spatial or temporal factor is a sum of `_WAVES` random waves.
 _MOST_EXACT_UNITS = 2000
 _WAVES = 2000
-#: numpy draws no Poisson count with a mean much larger, and the count is then its mean anyway.
-_LARGEST_RATE = 1e18
 
 
 class Simulation(NamedTuple):
@@ -35,7 +34,9 @@ def simulate(model: Specification, truth: Parameters, rng: np.random.Generator) 
         factors.append(_unit_factors(grouping, level, rng)[grouping.index])
         linear += factors[-1] @ level.loadings.T
     if model.offset is not None:
-        linear[:, model.responses.of_kind("count", "amount")] += model.offset[:, None]
+        linear[:, model.responses.layout.by_column(lambda f: f.takes_offset)] += model.offset[
+            :, None
+        ]
     community = copy.copy(model.community)
     community.y = _responses(model, truth, linear, rng)
     community.source, community.notes = "the simulated responses", ("The responses are simulated.",)
@@ -71,30 +72,11 @@ def _waves(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 def _responses(
     model: Specification, truth: Parameters, linear: np.ndarray, rng: np.random.Generator
 ) -> pd.DataFrame:
-    given = model.community.y
-    old, new = given.to_numpy(float), np.empty(given.shape)
-    for j, kind in enumerate(model.responses.kinds):
-        species = model.responses.species[j]
-        if kind == "count":
-            new[:, species] = _counts(linear[:, j], truth.dispersion[j], rng)
-            continue
-        latent = rng.normal(linear[:, j], np.sqrt(truth.noise_variance[j]))
-        if kind == "amount":
-            new[:, species] *= np.exp(latent)
-        elif kind == "ranked":
-            new[:, species] = _reordered(old[:, species], latent)
-        else:
-            new[:, species] = latent > 0 if kind == "probit" else latent
-    return pd.DataFrame(np.where(np.isnan(old), np.nan, new), given.index, given.columns)
-
-
-def _counts(log_mean: np.ndarray, size: float, rng: np.random.Generator) -> np.ndarray:
-    rate = np.exp(log_mean) * rng.gamma(size, 1 / size, len(log_mean))
-    return np.where(rate > _LARGEST_RATE, rate, rng.poisson(np.minimum(rate, _LARGEST_RATE)))
-
-
-def _reordered(values: np.ndarray, latent: np.ndarray) -> np.ndarray:
-    """Deal out a species' observed values in the order of its latent ones."""
-    seen, dealt = np.flatnonzero(~np.isnan(values)), values.copy()
-    dealt[seen[np.argsort(latent[seen])]] = np.sort(values[seen])
-    return dealt
+    given, responses = model.community.y, model.responses
+    new, known = np.empty(linear.T.shape), np.zeros((1, linear.shape[1], 1))
+    noise, dispersion = truth.noise_variance[None, :, None], truth.dispersion[None, :, None]
+    law = Law(linear.T[None], known, noise, dispersion, known, model.observations.effort, known)
+    for part, own in responses.layout.laws(law):
+        new[part.columns] = part.simulate_afresh(own, rng, responses.records(part.columns))
+    records = np.where(given.isna(), np.nan, responses.layout.join(new).T)
+    return pd.DataFrame(records, given.index, given.columns)

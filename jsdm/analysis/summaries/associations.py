@@ -11,7 +11,7 @@ from jsdm.analysis.posterior.covariance import (
     partial_loadings,
     scaled_loadings,
 )
-from jsdm.analysis.posterior.draws import spread
+from jsdm.analysis.posterior.draws import spaced_draws
 from jsdm.analysis.posterior.memo import remembered
 from jsdm.analysis.posterior.result import Result
 from jsdm.common.arguments import check_choice, check_share
@@ -32,7 +32,7 @@ def correlation(result: Result, level: str | None = None) -> pd.DataFrame:
     for index in draw_blocks(result):
         side_by_side = np.concatenate(scaled_loadings(result, level, index), axis=1)
         total += side_by_side @ side_by_side.T
-    return _square(result, total / len(spread(result)))
+    return _square(result, total / len(spaced_draws(result)))
 
 
 @remembered
@@ -52,7 +52,7 @@ def estimate(result: Result, kind: str, level: str | None = None) -> pd.DataFram
 def draws_for_pairs(result: Result) -> int:
     """How many draws support and intervals use: all, unless there are very many species."""
     affordable = _MOST_SIGNS // result.posterior.sizes["species"] ** 2
-    return len(spread(result, max(affordable, _FEWEST_DRAWS)))
+    return len(spaced_draws(result, max(affordable, _FEWEST_DRAWS)))
 
 
 @remembered

@@ -12,6 +12,7 @@ from jsdm.analysis.prediction.sites import site_table
 from jsdm.analysis.summaries.representative import arrangement, representative
 from jsdm.community.coordinates import coordinates_of
 from jsdm.errors import InputError
+from jsdm.model.levels import Kind
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -53,7 +54,9 @@ def fitted_factors(result: Result, level: str | None) -> pd.DataFrame:
 def kriged_factors(result: Result, sites: pd.DataFrame, level: str | None) -> pd.DataFrame:
     """The factors of one spatial level, or of all, at any places."""
     factor_columns(result, level)
-    names = [g.name for g in result.model.levels if g.level.spatial and level in (None, g.name)]
+    names = [
+        g.name for g in result.model.levels if g.kind is Kind.SPACE and level in (None, g.name)
+    ]
     if not names:
         raise InputError(
             "Only a spatial level's factors can be carried to new places, and "

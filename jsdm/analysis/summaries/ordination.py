@@ -12,7 +12,7 @@ from scipy import linalg
 from scipy.sparse.linalg import eigsh
 
 from jsdm.analysis.posterior.covariance import draw_blocks, factor_columns, scaled_loadings
-from jsdm.analysis.posterior.draws import spread
+from jsdm.analysis.posterior.draws import spaced_draws
 from jsdm.analysis.posterior.memo import remembered
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.likelihood import factor_means
@@ -54,7 +54,7 @@ def ordination(result: Result, level: str | None = None, *, axes: int = 2) -> Or
 def _shared_correlation(result: Result, level: str | None) -> np.ndarray:
     """The mean correlation matrix, with only the factors' part of each variance on its diagonal."""
     blocks = (scaled_loadings(result, level, index) for index in draw_blocks(result))
-    diagonal = sum((scaled**2).sum(axis=(0, 2)) for scaled in blocks) / len(spread(result))
+    diagonal = sum((scaled**2).sum(axis=(0, 2)) for scaled in blocks) / len(spaced_draws(result))
     shared = correlation(result, level).to_numpy(copy=True)
     np.fill_diagonal(shared, diagonal)
     return shared
@@ -73,7 +73,7 @@ def _leading(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _site_scores(result: Result, level: str | None, weights: np.ndarray) -> np.ndarray:
     """Project the factors' effects, which unlike the factors themselves can be averaged."""
-    index, columns = spread(result, _DRAWS_FOR_SITES), factor_columns(result, level)
+    index, columns = spaced_draws(result, _DRAWS_FOR_SITES), factor_columns(result, level)
     scores = np.zeros((len(result.model.community.y), weights.shape[1]))
     for draw, scaled in zip(index, scaled_loadings(result, level, index), strict=True):
         if scaled.any():

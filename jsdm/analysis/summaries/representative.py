@@ -11,14 +11,13 @@ import xarray as xr
 from scipy import special
 
 from jsdm.analysis.posterior.covariance import draw_blocks, noise_variance, scaled_loadings
-from jsdm.analysis.posterior.draws import factor_levels, pick, spread
+from jsdm.analysis.posterior.draws import factor_levels, pick, spaced_draws
 from jsdm.analysis.posterior.memo import remembered
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.likelihood import factor_means, site_log_likelihood
 from jsdm.analysis.summaries.associations import correlation
-from jsdm.model.presets import find_preset
 from jsdm.model.priors import SIS
-from jsdm.model.specification import Specification
+from jsdm.model.specification import prior_units
 
 _CELLS_TO_SCORE = 700_000
 _FEWEST_CANDIDATES = 25
@@ -99,7 +98,7 @@ def representative(result: Result) -> Representative:
 def arrangement(result: Result) -> Arrangement:
     """Choose the draw, drop its empty columns, order the rest, and make each mostly positive."""
     draw = _densest(result) if _has_density(result) else _closest(result)
-    loadings = pick(result, "loadings", np.array([draw]))[0] / response_scale(result.model)[:, None]
+    loadings = pick(result, "loadings", np.array([draw]))[0] / prior_units(result.model)[1][:, None]
     variance, levels = (loadings**2).sum(axis=0), factor_levels(result)
     columns = np.lexsort((-variance, levels))
     columns = columns[variance[columns] > 0]
@@ -114,7 +113,7 @@ def arrangement(result: Result) -> Arrangement:
 def log_prior(result: Result, index: np.ndarray) -> np.ndarray:
     """The SIS density of each draw's columns, with variances and indicators integrated out."""
     model, tau = result.model, result.model.coefficient_prior.tau
-    loadings = pick(result, "loadings", index) / response_scale(model)[:, None]
+    loadings = pick(result, "loadings", index) / prior_units(model)[1][:, None]
     beta = pick(result, "sparsity_effect", index)
     traits = model.sparsity_design.matrix[model.responses.species]
     density = np.zeros((len(index), loadings.shape[2]))
@@ -180,21 +179,11 @@ def _closest(result: Result) -> int:
         own = ((scaled.mT @ scaled) ** 2).sum(axis=(1, 2)) - (diagonal**2).sum(axis=1)
         shared = np.einsum("spk,qsk,qp->s", scaled, scaled.swapaxes(0, 1), target, optimize=True)
         distances.append(own - 2 * shared)
-    return int(spread(result, 500)[np.argmin(np.concatenate(distances))])
-
-
-def response_scale(model: Specification) -> np.ndarray:
-    """The unit of each column in which its prior holds: 1, or a Gaussian response's own spread."""
-    scale = np.ones(len(model.responses.labels))
-    if find_preset(model.preset).standardise:
-        gaussian = model.responses.of_kind("gaussian")
-        spreads = pd.DataFrame(model.responses.values[:, gaussian]).std().to_numpy()
-        scale[gaussian] = np.where(spreads > 0, spreads, 1)
-    return scale
+    return int(spaced_draws(result, 500)[np.argmin(np.concatenate(distances))])
 
 
 def _details(result: Result, chosen: Arrangement, loadings: pd.DataFrame) -> pd.DataFrame:
-    index, scale = np.array([chosen.draw]), response_scale(result.model)
+    index, scale = np.array([chosen.draw]), prior_units(result.model)[1]
     groupings = [result.model.levels[level] for level in factor_levels(result)[chosen.columns]]
     variance = (loadings.div(scale, axis=0) ** 2).sum()
     noise = (noise_variance(result, index) / scale**2).sum()
@@ -207,6 +196,6 @@ def _details(result: Result, chosen: Arrangement, loadings: pd.DataFrame) -> pd.
         chosen.names,
     )
     if "range" in result.posterior:
-        placed = [grouping.points is not None for grouping in groupings]
+        placed = [grouping.kind.placed for grouping in groupings]
         details["range"] = np.where(placed, pick(result, "range", index)[0, chosen.columns], np.nan)
     return details

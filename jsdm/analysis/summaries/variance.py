@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jsdm.analysis.posterior.covariance import draw_blocks, factor_columns
-from jsdm.analysis.posterior.draws import pick, spread
+from jsdm.analysis.posterior.draws import pick, spaced_draws
 from jsdm.analysis.posterior.result import Result
 from jsdm.common.arguments import check_choice
 from jsdm.errors import InputError
@@ -49,7 +49,7 @@ def trait_share(result: Result) -> pd.Series:
     A term's share is the squared correlation, over species, between its coefficients and those that
     the traits predict. The overall share is the same for the linear predictors at all sites.
     """
-    model, index = result.model, spread(result, 1000)
+    model, index = result.model, spaced_draws(result, 1000)
     traits = model.trait_design.matrix[model.responses.species]
     coef = pick(result, "coef", index)
     coef = coef - coef.mean(axis=1, keepdims=True)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from jsdm.numerics.cell_kinds import COUNT
 from jsdm.numerics.compiler.elementwise import softplus
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, store, total
@@ -11,7 +12,6 @@ from jsdm.numerics.polya_gamma import polya_gamma
 from jsdm.numerics.products import combine, row_add
 from jsdm.numerics.random import accept, normal, uniform
 from jsdm.sampler.arrays import Cells, Regression, column_count
-from jsdm.sampler.problem import COUNT
 from jsdm.sampler.state import State
 
 #: Up to this count, log Gamma(y + r) - log Gamma(r) comes from a tally of the counts.

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from jsdm.numerics.cell_kinds import COUNT, PROBIT
 from jsdm.numerics.compiler.elementwise import Value, elementwise, where
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, store, total
@@ -12,7 +13,6 @@ from jsdm.numerics.normal import cdf, central_quantile, quantile
 from jsdm.numerics.products import add_dots, combine
 from jsdm.numerics.random import normal_between, uniform_at, uniforms_at
 from jsdm.sampler.arrays import Cells, Products, Regression, column_count
-from jsdm.sampler.problem import COUNT, PROBIT
 from jsdm.sampler.state import State
 
 #: Sites in a block. The design's part for a block stays in cache while all species use it.

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from jsdm.numerics.cell_kinds import COUNT, GAUSSIAN, RANKED
 from jsdm.numerics.compiler.elementwise import Value, elementwise, log, sqrt
 from jsdm.numerics.compiler.kernels import inline, inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, load, round_up, store
@@ -28,7 +29,6 @@ from jsdm.sampler.gibbs.species_prior import (
     record_change,
     shared_precision,
 )
-from jsdm.sampler.problem import COUNT, GAUSSIAN, RANKED
 from jsdm.sampler.state import State
 
 

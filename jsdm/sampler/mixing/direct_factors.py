@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from jsdm.numerics.cell_kinds import COUNT, PROBIT
 from jsdm.numerics.compiler.elementwise import Value, elementwise, log
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, store
@@ -18,7 +19,6 @@ from jsdm.sampler.arrays import Cells, Regression, Scratch, column_count
 from jsdm.sampler.field import Field, gather, scatter, sum_by_unit, whiten
 from jsdm.sampler.gibbs.unit_factors import move_unit, prior_conditional
 from jsdm.sampler.mixing.collapsed.density import count_cell, probit_cell
-from jsdm.sampler.problem import COUNT, PROBIT
 from jsdm.sampler.state import State
 
 _BY_ROW, _BY_UNIT, _VALUES, _WHITE, _STEP, _STEP_BY_ROW = range(6)

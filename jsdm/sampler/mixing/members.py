@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jsdm.numerics.cell_kinds import GAUSSIAN, PROBIT
 from jsdm.numerics.compiler.array_groups import ArrayGroup
 from jsdm.numerics.compiler.elementwise import log
 from jsdm.numerics.compiler.kernels import inner
@@ -27,7 +28,6 @@ from jsdm.sampler.arrays import (
 )
 from jsdm.sampler.gibbs.latent import redraw_probit
 from jsdm.sampler.mixing.collapsed.density import probit_cell
-from jsdm.sampler.problem import GAUSSIAN, PROBIT
 
 MEAN, F = range(2)  # Scratch rows. The members' residuals are kept in the factor rows.
 

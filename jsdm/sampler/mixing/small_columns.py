@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from jsdm.numerics.cell_kinds import GAUSSIAN, PROBIT, RANKED
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, load, store
 from jsdm.numerics.linear import (
@@ -37,7 +38,6 @@ from jsdm.sampler.gibbs.latent import redraw_probit
 from jsdm.sampler.gibbs.sis import Sparsity, set_odds
 from jsdm.sampler.gibbs.species_prior import add_to_species, own_part
 from jsdm.sampler.mixing.members import MEAN, F, Move, join, list_members, stretch_of
-from jsdm.sampler.problem import GAUSSIAN, PROBIT, RANKED
 from jsdm.sampler.state import State
 
 _TRIES = 8

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.special import expit
 
 from jsdm.errors import InputError
-from jsdm.sampler.problem import COUNT, GAUSSIAN, RANKED, Problem
+from jsdm.numerics.cell_kinds import COUNT, GAUSSIAN, RANKED
+from jsdm.sampler.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -62,10 +62,11 @@ class _Converter:
         return arrays
 
     def _noise(self, draw: RValue) -> Arrays:
-        responses = self.model.responses
-        if set(responses.kinds) == {"probit"}:
+        layout = self.model.responses.layout
+        if layout.only_presence:
             return {}
-        variance, counts = draw["sigma"].array() * self.scale**2, responses.of_kind("count")
+        variance = draw["sigma"].array() * self.scale**2
+        counts = layout.by_column(lambda family: "dispersion" in family.stored)
         if not counts.any():
             return {"noise_variance": variance}
         size = np.full_like(variance, np.nan)
@@ -76,9 +77,9 @@ class _Converter:
     def _factors(self, draw: RValue, level: int) -> Arrays:
         grouping = self.model.levels[level]
         arrays = {f"loadings.{level}": (draw["Lambda"][level].array() * self.scale).T}
-        if not grouping.per_row:
+        if grouping.kind.keeps_factors:
             arrays[f"unit_factors.{level}"] = draw["Eta"][level].array()[self.units[level]]
-        if grouping.points is not None:
+        if grouping.kind.placed:
             # Before version 3.4, `Alpha` held the positions in the grid.
             key = next(k for k in ("alphaInd", "AlphaInd", "Alpha") if not draw[k].is_null)
             positions = draw[key][level].array().astype(int) - 1

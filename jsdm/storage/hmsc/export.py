@@ -17,21 +17,14 @@ from jsdm.common.wording import listing
 from jsdm.errors import InputError, note
 from jsdm.formula.design import Design
 from jsdm.formula.functions import factor
-from jsdm.model.levels import Grouping
+from jsdm.model.families import find_family
+from jsdm.model.levels import Grouping, Kind
 from jsdm.model.presets import find_preset
 from jsdm.model.priors import MGP
 from jsdm.model.specification import Specification
 from jsdm.storage.atomic import check_writable, replacing
 from jsdm.storage.hmsc.r_code import expression_literal, string_literal
 from jsdm.storage.spreadsheet import write_csv
-
-_DISTRIBUTIONS = {
-    "probit": "probit",
-    "gaussian": "normal",
-    "poisson": "poisson",
-    "negative_binomial": "lognormal poisson",
-    "hurdle": "probit",
-}
 
 
 class _Variables(NamedTuple):
@@ -70,7 +63,7 @@ def _check_families(model: Specification) -> None:
         f"Hmsc has no {family} family, which this model uses for "
         f"{listing(families.index[families == family], 3)}. Export them as probit or gaussian."
         for family in families.unique()
-        if family not in _DISTRIBUTIONS
+        if find_family(family).in_hmsc is None
     ]
     if problems:
         raise InputError(*problems)
@@ -89,7 +82,7 @@ def _tables(model: Specification, sites: _Variables, traits: _Variables) -> dict
     columns = pd.Index(model.responses.labels.map(label_text), name="species")
     values = model.responses.values
     responses = pd.DataFrame(values, rows, columns.rename(None))
-    if not model.responses.of_kind("gaussian", "amount").any():
+    if (np.nan_to_num(values) % 1 == 0).all():
         responses = responses.astype("Int64" if np.isnan(values).any() else np.int64)
     tables = {"responses.csv": responses, "sites.csv": sites.table.set_axis(rows)}
     if traits.table.shape[1]:
@@ -100,7 +93,7 @@ def _tables(model: Specification, sites: _Variables, traits: _Variables) -> dict
         units = {grouping.name: _units(grouping)[grouping.index] for grouping in model.levels}
         tables["study_design.csv"] = pd.DataFrame(units, rows)
     for number, grouping in enumerate(model.levels, 1):
-        if grouping.points is not None:
+        if grouping.kind.placed:
             tables[f"coordinates_{number}.csv"] = _coordinates(grouping)
     if _phylogeny(model) == "matrix":
         tables["relatedness.csv"] = pd.DataFrame(model.relatedness(), columns, columns.rename(None))
@@ -113,7 +106,7 @@ def _units(grouping: Grouping) -> np.ndarray:
 
 def _coordinates(grouping: Grouping) -> pd.DataFrame:
     points = np.asarray(grouping.points)
-    names = ["time"] if grouping.level.temporal else ["x", "y"]
+    names = ["time"] if grouping.kind is Kind.TIME else ["x", "y"]
     if grouping.radius:
         x, y, z = points.T
         points = np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
@@ -129,15 +122,15 @@ def _texts(model: Specification, sites: _Variables, traits: _Variables) -> dict[
         keep_trailing_newline=True,
     )
     scripts.filters.update(string=string_literal, strings=_strings, expression=expression_literal)
-    responses = model.responses
-    families = [_DISTRIBUTIONS[responses.families[j]] for j in responses.species]
-    distributions = np.where(responses.of_kind("amount"), "normal", families).tolist()
+    layout = model.responses.layout
+    distributions = layout.by_column(lambda family: family.in_hmsc).tolist()
+    standardised = any(part.standardised for part in layout.species_parts)
     values = {
         "sites": sites,
         "traits": traits,
         "levels": [_level(grouping) for grouping in model.levels],
         "distributions": distributions[:1] if len(set(distributions)) == 1 else distributions,
-        "standardise": find_preset(model.preset).standardise and "gaussian" in responses.kinds,
+        "standardise": find_preset(model.preset).standardise and standardised,
         "offset_columns": _offset_columns(model),
         "phylogeny": _phylogeny(model),
         "differences": _differences(model),
@@ -156,7 +149,7 @@ def _phylogeny(model: Specification) -> str | None:
     """The form in which relatedness goes. Hurdle amounts are on no tree."""
     if not model.uses_phylogeny:
         return None
-    return "matrix" if "hurdle" in model.responses.families else "tree"
+    return "matrix" if any(part.amount for part in model.responses.layout.parts) else "tree"
 
 
 def _strings(texts: Iterable[str]) -> str:
@@ -166,7 +159,7 @@ def _strings(texts: Iterable[str]) -> str:
 def _offset_columns(model: Specification) -> str | None:
     if model.offset is None:
         return None
-    applies = model.responses.of_kind("count", "amount")
+    applies = model.responses.layout.by_column(lambda family: family.takes_offset)
     return "rep(1, ncol(Y))" if applies.all() else f"c({', '.join(map(str, applies.astype(int)))})"
 
 
@@ -179,7 +172,7 @@ def _level(grouping: Grouping) -> dict[str, Any]:
             prior |= dict.fromkeys(("nfMax", "nfMin"), grouping.prior.n_factors)
     return {
         "name": grouping.name,
-        "placed": grouping.points is not None,
+        "placed": grouping.kind.placed,
         "longlat": bool(grouping.radius),
         "neighbours": grouping.neighbours if approximate else None,
         "prior": prior,
@@ -191,13 +184,7 @@ def _differences(model: Specification) -> list[str]:
     differences = []
     if model.preset != "hmsc" or not all(isinstance(g.prior, MGP) for g in model.levels):
         differences.append("Hmsc will use its own priors. To fit those in jsdm, use preset='hmsc'.")
-    if "negative_binomial" in model.responses.families:
-        differences.append(
-            "Hmsc has no negative binomial, so it will fit its lognormal Poisson, which "
-            "read_hmsc cannot read back."
-        )
-    if "hurdle" in model.responses.families:
-        differences.append("A hurdle species becomes two: its presence, and the log of its amount.")
-    if sum(grouping.points is not None for grouping in model.levels) > 1:
+    differences += [part.unlike_hmsc for part in model.responses.layout.parts if part.unlike_hmsc]
+    if sum(grouping.kind.placed for grouping in model.levels) > 1:
         differences.append("Hmsc 3.4-0 fails with more than one spatial or temporal level.")
     return differences

@@ -107,9 +107,8 @@ def test_hmsc_fits_the_same_model(round_trips, name):
     ours, theirs = round_trips[name]
     assert list(theirs.responses.labels) == list(ours.responses.labels)
     assert list(theirs.community.y.index) == list(ours.community.y.index)
-    assert theirs.responses.kinds == tuple(
-        k.replace("amount", "gaussian") for k in ours.responses.kinds
-    )
+    kinds = [list(m.responses.layout.by_column(lambda family: family.kind)) for m in (ours, theirs)]
+    assert kinds[0] == kinds[1]
     np.testing.assert_allclose(theirs.responses.values, ours.responses.values)
     np.testing.assert_allclose(theirs.design.matrix, ours.design.matrix, atol=1e-9)
     assert theirs.trait_design.terms == ours.trait_design.terms

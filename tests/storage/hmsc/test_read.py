@@ -11,6 +11,7 @@ import pytest
 
 import jsdm
 from jsdm.analysis.posterior.draws import flatten
+from jsdm.model.levels import Kind
 from jsdm.reading.r_values import read_r_file
 from jsdm.storage.hmsc import read
 
@@ -59,7 +60,7 @@ def test_levels_give_what_r_computes(name):
         loadings = draws.loadings[:, :, own]
         assert_close((loadings @ loadings.mT).mean(axis=0), expected["covariance"])
         assert_close(draws.range[:, own].sum(axis=1).mean(), expected["range"])
-        if not grouping.per_row:
+        if grouping.kind.keeps_factors:
             effect = draws.unit_factors[i][:, grouping.index] @ loadings.mT
             assert_close(effect.mean(axis=0), expected["effect"])
 
@@ -97,7 +98,7 @@ def test_labels_gaps_and_baselines_are_kept():
 
 def test_the_kinds_of_level_are_recognised():
     site, plot, year = readable("levels").model.levels
-    assert site.per_row and plot.level.spatial and year.points is None
+    assert site.kind is Kind.ROWS and plot.level.spatial and year.points is None
     assert readable("time").model.levels[0].points.ravel().tolist() == [2004, 2001, 2002, 2008]
     assert readable("neighbours").model.levels[0].neighbours == 3
     assert readable("longlat").model.community.crs == "EPSG:4326"

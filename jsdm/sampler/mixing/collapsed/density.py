@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jsdm.numerics.cell_kinds import COUNT, GAUSSIAN, PROBIT
 from jsdm.numerics.compiler.elementwise import Value, elementwise, log, softplus, where
 from jsdm.numerics.compiler.kernels import inline, inner
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, round_up, store, total
 from jsdm.numerics.normal import split_cdf
 from jsdm.numerics.products import add_dots, combine
-from jsdm.sampler.problem import COUNT, GAUSSIAN, PROBIT
 
 
 class Target(NamedTuple):

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jsdm.numerics.cell_kinds import COUNT, GAUSSIAN, PROBIT, RANKED
 from jsdm.numerics.compiler.array_groups import ArrayGroup
 from jsdm.numerics.compiler.elementwise import exp
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
@@ -27,7 +28,6 @@ from jsdm.sampler.gibbs.species_prior import (
 )
 from jsdm.sampler.mixing.collapsed.density import LINEAR, PRECISION, Target, spread_of
 from jsdm.sampler.mixing.collapsed.moves import FREE, POINT, move_point, sweep_pivot
-from jsdm.sampler.problem import COUNT, GAUSSIAN, PROBIT, RANKED
 from jsdm.sampler.state import State
 
 _BEFORE, _MEAN, _GAIN = range(12, 15)
