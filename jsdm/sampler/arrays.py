@@ -74,7 +74,10 @@ class Products(ArrayGroup):
 
 @dataclass(frozen=True, eq=False)
 class Scratch(ArrayGroup):
-    """Room to work in, so that a sweep allocates nothing. No kernel relies on what is left here."""
+    """Room to work in, so that a sweep allocates nothing. No update relies on what another left.
+
+    Each file names the rows that it uses, in constants at its top.
+    """
 
     matrices: np.ndarray  #: (6, columns, columns)
     vectors: np.ndarray  #: (16, columns)

@@ -23,8 +23,8 @@ def unit_residuals(state: State, level: int) -> tuple[np.ndarray, np.ndarray]:
         score, weight = score_of(state, j)
         mass = np.bincount(field.unit, weight, m) + 1e-9
         standard = np.bincount(field.unit, score, m) / np.sqrt(mass)
-        spread = np.sqrt(np.mean(standard**2)) + 1e-12
-        residuals[j], scale[j] = standard / spread, spread / np.sqrt(max(mass.mean(), 0.1))
+        size = np.sqrt(np.mean(standard**2)) + 1e-12
+        residuals[j], scale[j] = standard / size, size / np.sqrt(max(mass.mean(), 0.1))
     return residuals, scale
 
 

@@ -23,6 +23,8 @@ from jsdm.sampler.state import State
 _TRIES = 2
 # Rows of the table by species.
 _T, _SQUARE, _ODDS, _POSTERIOR = range(4)
+_REGRESSOR, _WEIGHTED, _BY_UNIT = range(3)  # Scratch rows.
+_NOISE = 0  # A scratch vector.
 
 
 @elementwise
@@ -38,9 +40,13 @@ def _species_evidence(t: Value, square: Value, theta: Value, odds: Value) -> tup
 def _evidence(
     cells: Cells, regression: Regression, d: int, theta: float, scratch: Scratch
 ) -> float:
-    """The log-evidence for column d. Its regressor is left in the first scratch row."""
+    """The log-evidence for column d. Its regressor is left in the scratch rows."""
     p, width = cells.z.shape
-    regressor, weighted, table = scratch.rows[0], scratch.rows[1], scratch.species_rows
+    regressor, weighted, table = (
+        scratch.rows[_REGRESSOR],
+        scratch.rows[_WEIGHTED],
+        scratch.species_rows,
+    )
     combine(regression.design, regression.bounds[0], regression.shift[d], 0, width, regressor)
     row_add(regressor, 1.0, regression.design[d])
     for row in range(_POSTERIOR):
@@ -88,9 +94,9 @@ def prepare_column(
     """Put an empty column from the prior, but for its factor, in the last place; return that."""
     d = len(regression.design) - 1
     draw_column_prior(stream, prior, regression, columns, d, scratch)
-    normals(stream, scratch.vectors[0], regression.bounds[0])
+    normals(stream, scratch.vectors[_NOISE], regression.bounds[0])
     for term in range(regression.bounds[0]):
-        regression.shift[d, term] = tau * scratch.vectors[0, term]
+        regression.shift[d, term] = tau * scratch.vectors[_NOISE, term]
     for j in range(len(regression.effects)):
         regression.effects[j, d] = 0.0
     columns.range_index[d], columns.active[d], columns.stick[d] = 0, 1.0, 1.0
@@ -128,7 +134,7 @@ def _births_and_deaths(
         if uniform(stream) < 0.5:
             d = prepare_column(stream, prior, regression, columns, tau, scratch)
             columns.range_index[d] = _draw_factor(
-                stream, field, regression.design[d], scratch.rows[0]
+                stream, field, regression.design[d], scratch.rows[_BY_UNIT]
             )
             evidence = _evidence(cells, regression, d, columns.theta[d], scratch)
             if accept(stream, evidence + math.log(prior.alpha / (count + 1))):
@@ -136,14 +142,14 @@ def _births_and_deaths(
                     if uniform(stream) < table[_POSTERIOR, j]:
                         v = 1 / (1 / columns.theta[d] + table[_SQUARE, j])
                         value = v * table[_T, j] + math.sqrt(v) * normal(stream)
-                        _set_loading(cells, regression, j, d, value, scratch.rows[0])
+                        _set_loading(cells, regression, j, d, value, scratch.rows[_REGRESSOR])
                 insert_column(regression, columns, level, first + below(stream, count + 1))
         elif count:
             d = first + below(stream, count)
             evidence = _evidence(cells, regression, d, columns.theta[d], scratch)
             if accept(stream, math.log(count / prior.alpha) - evidence):
                 for j in range(len(cells.z)):
-                    _set_loading(cells, regression, j, d, 0.0, scratch.rows[0])
+                    _set_loading(cells, regression, j, d, 0.0, scratch.rows[_REGRESSOR])
                 remove_column(regression, columns, level, d)
 
 

@@ -16,6 +16,7 @@ from jsdm.sampler.state import State
 
 #: Up to this count, log Gamma(y + r) - log Gamma(r) comes from a tally of the counts.
 _TALLIED = 32
+_LARGE, _SHAPE = range(2)  # Scratch rows.
 
 
 @inner
@@ -61,16 +62,16 @@ def _draw_log_size(
     rows: np.ndarray,
     exceeding: np.ndarray,
     centre: float,
-    spread: float,
+    deviation: float,
 ) -> float:
     """Metropolis steps, given the log means in z."""
-    large = rows[0][: _tally(cells, j, exceeding, rows[0])]
+    large = rows[_LARGE][: _tally(cells, j, exceeding, rows[_LARGE])]
     current = _log_likelihood(cells, j, now, exceeding, large)
     narrow = 3 / math.sqrt(1 + exceeding[0] + len(large))
     for _ in range(2):
-        new = now + normal(stream) * (narrow if uniform(stream) < 0.7 else spread)
+        new = now + normal(stream) * (narrow if uniform(stream) < 0.7 else deviation)
         proposed = _log_likelihood(cells, j, new, exceeding, large)
-        prior = ((now - centre) ** 2 - (new - centre) ** 2) / (2 * spread**2)
+        prior = ((now - centre) ** 2 - (new - centre) ** 2) / (2 * deviation**2)
         if accept(stream, proposed - current + prior):
             now, current = new, proposed
     return now
@@ -87,17 +88,19 @@ def _update_counts(
     offset: np.ndarray,
     exceeding: np.ndarray,
     centre: float,
-    spread: float,
+    deviation: float,
 ) -> None:
     for j in range(len(size)):
         if cells.kind[j] != COUNT:
             continue
-        y, z, weight, shape = cells.y[j], cells.z[j], cells.weight[j], rows[0]
+        y, z, weight, shape = cells.y[j], cells.z[j], cells.weight[j], rows[_SHAPE]
         combine(regression.design, column_count(regression), regression.effects[j], 0, len(z), z)
         row_add(z, 1.0, offset)
         if math.isnan(fixed[j]):
             size[j] = math.exp(
-                _draw_log_size(stream, cells, j, math.log(size[j]), rows, exceeding, centre, spread)
+                _draw_log_size(
+                    stream, cells, j, math.log(size[j]), rows, exceeding, centre, deviation
+                )
             )
         log_size = math.log(size[j])
         for i in range(0, len(z), WIDTH):

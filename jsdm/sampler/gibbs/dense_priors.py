@@ -10,6 +10,8 @@ from jsdm.sampler.arrays import Columns, Regression, Scratch
 from jsdm.sampler.gibbs.sis import set_variance
 from jsdm.sampler.state import State
 
+_SQUARES, _WEIGHTS, _PLACE = range(3)  # Scratch vectors.
+
 
 @sampler_kernel
 def _update_mgp(
@@ -25,7 +27,7 @@ def _update_mgp(
     b2: float,
 ) -> None:
     first, last, p = regression.bounds[level], regression.bounds[level + 1], len(regression.effects)
-    squares, psi, tau = scratch.vectors[0], scratch.species_rows, 1.0
+    squares, psi, tau = scratch.vectors[_SQUARES], scratch.species_rows, 1.0
     for d in range(first, last):
         tau *= delta[d]
         squares[d] = 0.0
@@ -68,7 +70,7 @@ def _update_cusp(
 ) -> None:
     first, p = regression.bounds[level], len(regression.effects)
     count = regression.bounds[level + 1] - first
-    weights, place = scratch.vectors[0], scratch.vectors[1]
+    weights, place = scratch.vectors[_WEIGHTS], scratch.vectors[_PLACE]
     for h in range(count):
         squares = 0.0
         for j in range(p):

@@ -20,6 +20,10 @@ from jsdm.sampler.state import State
 
 #: How new trait effects correlate with the old, given the coefficients.
 RELAXATION = -0.85
+_NEW, _GRAM, _VALUES, _AXES, _SYSTEM, _OLD = range(6)  # Scratch matrices.
+_SCATTER, _ROOT = range(2)  # Those of the Wishart draw.
+_LINEAR, _NOISE, _BEFORE = range(3)  # Scratch vectors.
+_SQUARES, _WEIGHTED = range(2)  # Scratch rows by species.
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,24 +52,24 @@ def in_tree_basis(hierarchy: Hierarchy, effects: np.ndarray, d: int, out: np.nda
 def _regress(
     stream: np.ndarray, hierarchy: Hierarchy, traits: _Traits, scratch: Scratch, size: int
 ) -> None:
-    """Read [b, A] from the last scratch matrix, and leave new ones in the first.
+    """Read [b, A] from the scratch matrix `_OLD`, and leave new ones in `_NEW`.
 
     `deviation` holds the coefficients at first, and the new fit is taken from them.
     """
     c, q, width = len(hierarchy.precision), len(traits.x), len(hierarchy.inverse)
     result, gram, values, axes, system = (
-        scratch.matrices[0],
-        scratch.matrices[1],
-        scratch.matrices[2],
-        scratch.matrices[3],
-        scratch.matrices[4],
+        scratch.matrices[_NEW],
+        scratch.matrices[_GRAM],
+        scratch.matrices[_VALUES],
+        scratch.matrices[_AXES],
+        scratch.matrices[_SYSTEM],
     )
     regressors, row, linear = (
         scratch.species_rows,
         scratch.species_rows[len(scratch.species_rows) - 1],
-        scratch.vectors[0],
+        scratch.vectors[_LINEAR],
     )
-    old = scratch.vectors[2]
+    old = scratch.vectors[_BEFORE]
     weighted_gram(regressors, size, hierarchy.inverse, gram)
     for term in range(c):
         set_scaled(values[term], 1.0, hierarchy.precision[term], c)
@@ -80,8 +84,8 @@ def _regress(
         for a in range(size):
             row_set(system[a][: round_up(size)], values[axis, axis], gram[a])
             system[a, a] += 1 / (traits.sigma_b if a < q else traits.tau) ** 2
-        combine(scratch.matrices[5], c, axes[axis], 0, round_up(size), old)
-        relax_gaussian(stream, system, linear, old, RELAXATION, size, scratch.vectors[1])
+        combine(scratch.matrices[_OLD], c, axes[axis], 0, round_up(size), old)
+        relax_gaussian(stream, system, linear, old, RELAXATION, size, scratch.vectors[_NOISE])
         for term in range(c):
             for a in range(size):
                 result[term, a] += axes[axis, term] * linear[a]
@@ -93,7 +97,7 @@ def _regress(
 @inner
 def _draw_precision(stream: np.ndarray, hierarchy: Hierarchy, p: int, scratch: Scratch) -> None:
     """V^-1 from its Wishart conditional, by Bartlett's decomposition."""
-    c, scatter, root = len(hierarchy.precision), scratch.matrices[1], scratch.matrices[2]
+    c, scatter, root = len(hierarchy.precision), scratch.matrices[_SCATTER], scratch.matrices[_ROOT]
     for term in range(c):
         row_set(scratch.species_rows[term], 1.0, hierarchy.deviation[term])
     weighted_gram(scratch.species_rows, c, hierarchy.inverse, scatter)
@@ -116,7 +120,7 @@ def _draw_signal(
     stream: np.ndarray, hierarchy: Hierarchy, traits: _Traits, scratch: Scratch
 ) -> int:
     c, width = len(hierarchy.precision), len(hierarchy.inverse)
-    squares, row = scratch.species_rows[0], scratch.species_rows[1]
+    squares, row = scratch.species_rows[_SQUARES], scratch.species_rows[_WEIGHTED]
     fill(squares, 0.0, width)
     for term in range(c):
         combine(hierarchy.deviation, c, hierarchy.precision[term], 0, width, row)
@@ -148,14 +152,14 @@ def _update(
     for h in range(factors):
         in_tree_basis(hierarchy, regression.effects, c + h, scratch.species_rows[q + h])
     for term in range(c):
-        set_scaled(scratch.matrices[5, term], 1.0, trait_effect[term], q)
+        set_scaled(scratch.matrices[_OLD, term], 1.0, trait_effect[term], q)
         for h in range(factors):
-            scratch.matrices[5, term, q + h] = regression.shift[c + h, term]
+            scratch.matrices[_OLD, term, q + h] = regression.shift[c + h, term]
     _regress(stream, hierarchy, traits, scratch, q + factors)
     for term in range(c):
-        set_scaled(trait_effect[term], 1.0, scratch.matrices[0, term], q)
+        set_scaled(trait_effect[term], 1.0, scratch.matrices[_NEW, term], q)
         for h in range(factors):
-            regression.shift[c + h, term] = scratch.matrices[0, term, q + h]
+            regression.shift[c + h, term] = scratch.matrices[_NEW, term, q + h]
     if traits.learn_covariance:
         _draw_precision(stream, hierarchy, len(regression.effects), scratch)
     if len(hierarchy.basis):

@@ -20,6 +20,9 @@ from jsdm.sampler.arrays import Cells, Hierarchy, Regression, Scratch, column_co
 from jsdm.sampler.gibbs.species_prior import conditional_mean, own_part, record_change
 from jsdm.sampler.state import State
 
+_MEAN, _TRIAL = range(2)  # Scratch rows.
+_BEFORE, _CENTRE, _AFTER = range(3)  # Scratch vectors.
+
 
 @dataclass(frozen=True, eq=False)
 class Order(ArrayGroup):
@@ -96,12 +99,16 @@ def _update_column(
     order: Order,
     j: int,
 ) -> None:
-    values, mean, c = cells.y[j], scratch.rows[0], regression.bounds[0]
+    values, mean, c = cells.y[j], scratch.rows[_MEAN], regression.bounds[0]
     combine(regression.design, column_count(regression), regression.effects[j], 0, len(mean), mean)
     _redraw(stream, order, values, mean)
-    _warp(stream, order, values, mean, scratch.rows[1])
+    _warp(stream, order, values, mean, scratch.rows[_TRIAL])
     # The values and the intercept slide together, against the intercept's prior alone.
-    before, centre, after = scratch.vectors[0], scratch.vectors[1], scratch.vectors[2]
+    before, centre, after = (
+        scratch.vectors[_BEFORE],
+        scratch.vectors[_CENTRE],
+        scratch.vectors[_AFTER],
+    )
     own_part(regression, j, before)
     weight, precision = conditional_mean(hierarchy, j, before, centre), hierarchy.precision[0]
     slide = (dot(precision, centre, c) - dot(precision, before, c)) / precision[0]

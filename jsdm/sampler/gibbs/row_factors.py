@@ -11,6 +11,9 @@ from jsdm.sampler.arrays import Cells, Regression, Scratch, column_count
 from jsdm.sampler.gibbs.latent import BLOCK
 from jsdm.sampler.state import State
 
+_LOWER = 0  # A scratch matrix, which one kernel leaves for the next.
+_RESIDUAL = 0  # A scratch row.
+
 
 @inner
 def factor_precision(
@@ -32,8 +35,8 @@ def factor_precision(
 def _factorise(
     cells: Cells, regression: Regression, first: int, last: int, scratch: Scratch
 ) -> None:
-    factor_precision(cells, regression, first, last, scratch.matrices[0])
-    cholesky(scratch.matrices[0], last - first)
+    factor_precision(cells, regression, first, last, scratch.matrices[_LOWER])
+    cholesky(scratch.matrices[_LOWER], last - first)
 
 
 @inline
@@ -69,8 +72,8 @@ def _draw_rows(
     begin: int,
     end: int,
 ) -> None:
-    design, change, row = regression.design, scratch.factor_rows, scratch.rows[0]
-    lower, size, count = scratch.matrices[0], column_count(regression), last - first
+    design, change, row = regression.design, scratch.factor_rows, scratch.rows[_RESIDUAL]
+    lower, size, count = scratch.matrices[_LOWER], column_count(regression), last - first
     for start in range(begin, end, BLOCK):
         stop = min(start + BLOCK, end)
         for a in range(count):

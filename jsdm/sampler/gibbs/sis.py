@@ -17,6 +17,10 @@ from jsdm.sampler.arrays import Columns, Regression, Scratch
 from jsdm.sampler.state import State
 
 _WALK_STEPS = 5
+_LOADS, _REAL, _LOGIT = range(3)  # Scratch rows by species.
+_WEIGHT, _CENTRED = range(2)  # Those of the Polya-Gamma draw.
+_NOISE, _LINEAR = range(2)  # Scratch vectors.
+_PRECISION = 0  # A scratch matrix.
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +76,10 @@ def draw_column_prior(
 ) -> None:
     """A new column's theta and beta."""
     set_variance(regression, columns, d, prior.b_theta / gamma(stream, prior.a_theta))
-    normals(stream, scratch.vectors[0], columns.beta.shape[1])
+    normals(stream, scratch.vectors[_NOISE], columns.beta.shape[1])
     for m in range(columns.beta.shape[1]):
-        columns.beta[d, m] = prior.sigma_beta * scratch.vectors[0, m]
-    set_odds(prior, regression, columns.beta[d], d, scratch.species_rows[0])
+        columns.beta[d, m] = prior.sigma_beta * scratch.vectors[_NOISE, m]
+    set_odds(prior, regression, columns.beta[d], d, scratch.species_rows[_LOGIT])
 
 
 @sampler_kernel
@@ -92,12 +96,15 @@ def _draw_variances(
 
 @inner
 def _pattern_log_probability(prior: Sparsity, beta: np.ndarray, rows: np.ndarray) -> float:
-    """rows[0] holds 1 for the species that load, and rows[1] for all that are not padding."""
-    combine(prior.x, len(prior.crowding), beta, 0, rows.shape[1], rows[2])
+    """`_LOADS` holds 1 for the species that load, and `_REAL` for all that are not padding."""
+    combine(prior.x, len(prior.crowding), beta, 0, rows.shape[1], rows[_LOGIT])
     summed = lanes(0.0)
     for j in range(0, rows.shape[1], WIDTH):
-        chance, loads = prior.c_p / (1 + exp(0.0 - load(rows, (2, j)))), load(rows, (0, j))
-        summed += load(rows, (1, j)) * log(loads * chance + (1 - loads) * (1 - chance) + 1e-300)
+        chance, loads = (
+            prior.c_p / (1 + exp(0.0 - load(rows, (_LOGIT, j)))),
+            load(rows, (_LOADS, j)),
+        )
+        summed += load(rows, (_REAL, j)) * log(loads * chance + (1 - loads) * (1 - chance) + 1e-300)
     return total(summed)
 
 
@@ -114,11 +121,11 @@ def _walk_betas(
         len(regression.effects),
         len(prior.crowding),
         scratch.species_rows,
-        scratch.vectors[0],
+        scratch.vectors[_NOISE],
     )
     for d in range(regression.bounds[level], regression.bounds[level + 1]):
         for j in range(rows.shape[1]):
-            rows[0, j], rows[1, j] = j < p and regression.effects[j, d] != 0, j < p
+            rows[_LOADS, j], rows[_REAL, j] = j < p and regression.effects[j, d] != 0, j < p
         beta = columns.beta[d]
         current = _pattern_log_probability(prior, beta, rows)
         for _ in range(_WALK_STEPS):
@@ -130,7 +137,7 @@ def _walk_betas(
             if accept(stream, proposed - current):
                 current = proposed
                 set_scaled(beta, 1.0, trial, q)
-        set_odds(prior, regression, beta, d, rows[2])
+        set_odds(prior, regression, beta, d, rows[_LOGIT])
 
 
 def walk_betas(state: State, level: int, prior: Sparsity) -> None:
@@ -157,8 +164,8 @@ def _draw_betas(
     weights: np.ndarray,
 ) -> None:
     p, q, first = len(regression.effects), columns.beta.shape[1], regression.bounds[level]
-    weight, centred = scratch.species_rows[0], scratch.species_rows[1]
-    precision, linear = scratch.matrices[0], scratch.vectors[0]
+    weight, centred = scratch.species_rows[_WEIGHT], scratch.species_rows[_CENTRED]
+    precision, linear = scratch.matrices[_PRECISION], scratch.vectors[_LINEAR]
     for h in range(len(logits)):
         fill(weight, 0.0, len(weight))
         fill(centred, 0.0, len(centred))
@@ -175,7 +182,7 @@ def _draw_betas(
         add_dots(prior.x, q, centred, 0, len(centred), linear)
         for m in range(q):
             precision[m, m] += 1 / prior.sigma_beta**2
-        draw_gaussian(stream, precision, linear, q, scratch.vectors[1])
+        draw_gaussian(stream, precision, linear, q, scratch.vectors[_NOISE])
         for m in range(q):
             columns.beta[first + h, m] = linear[m]
         set_odds(prior, regression, columns.beta[first + h], first + h, weight)

@@ -31,6 +31,11 @@ from jsdm.sampler.gibbs.species_prior import (
 )
 from jsdm.sampler.state import State
 
+_PRIOR, _SYSTEM, _WEIGHTED_GRAM, _SMALL = range(4)  # Scratch matrices.
+# Scratch vectors.
+_BEFORE, _MEAN, _LINEAR, _WORK, _NOISE, _DEVIATION, _HURDLE, _VALUES, _USED = range(9)
+_WEIGHTED = 0  # A scratch row.
+
 
 @inner
 def draw_scale(stream: np.ndarray, power: float, square: float, linear: float) -> float:
@@ -50,7 +55,7 @@ def draw_scale(stream: np.ndarray, power: float, square: float, linear: float) -
 
 @elementwise
 def _switch_terms(square: Value, variance: Value, odds: Value, u: Value) -> tuple[Value, Value]:
-    """A loading's conditional spread, and the (mean / spread)^2 above which it is not 0."""
+    """A loading's conditional deviation, and the (mean / deviation)^2 above which it is not 0."""
     shrink = 1 / (1 + variance * square)
     return sqrt.formula(variance * shrink), 2 * log.formula(
         u / ((1 - u) * odds * sqrt.formula(shrink))
@@ -73,22 +78,22 @@ def _scan_pattern(
         regression.effects[j],
         scratch.vectors,
     )
-    left, noise, spread, hurdle = work[3], work[4], work[5], work[6]
+    left, noise, deviation, hurdle = work[_WORK], work[_NOISE], work[_DEVIATION], work[_HURDLE]
     for d in range(size):
-        left[d], spread[d] = linear[d], system[d, d]
+        left[d], deviation[d] = linear[d], system[d, d]
     normals(stream, noise, size - c)
     for d in range(max(size - round_up(size - c), 0), size, WIDTH):
         variance, odds = load(regression.variance, (j, d)), load(regression.odds, (j, d))
-        terms = _switch_terms(load(spread, d), variance, odds, uniforms_at(stream[0] + d))
-        store(spread, d, terms[0])
+        terms = _switch_terms(load(deviation, d), variance, odds, uniforms_at(stream[0] + d))
+        store(deviation, d, terms[0])
         store(hurdle, d, terms[1])
     stream[0] += size
     for d in range(c, size):
         if effects[d] != 0:
             _subtract_row(left, effects[d], system[d], size)
     for d in range(c, size):
-        score = spread[d] * (left[d] + system[d, d] * effects[d])
-        new = spread[d] * (score + noise[d - c]) if score * score > hurdle[d] else 0.0
+        score = deviation[d] * (left[d] + system[d, d] * effects[d])
+        new = deviation[d] * (score + noise[d - c]) if score * score > hurdle[d] else 0.0
         if new != effects[d] and regression.odds[j, d] < math.inf:
             _subtract_row(left, new - effects[d], system[d], size)
             effects[d] = new
@@ -112,10 +117,10 @@ def _draw_effects(
     """Draw the loadings that are not 0 together, and then the coefficients given them."""
     c, size, effects = regression.bounds[0], column_count(regression), regression.effects[j]
     small, values, noise, used = (
-        scratch.matrices[3],
-        scratch.vectors[4],
-        scratch.vectors[5],
-        scratch.vectors[6],
+        scratch.matrices[_SMALL],
+        scratch.vectors[_VALUES],
+        scratch.vectors[_NOISE],
+        scratch.vectors[_USED],
     )
     count = 0
     for d in range(c, size):
@@ -143,13 +148,13 @@ def _draw_effects(
 def _weighted_products(
     cells: Cells, regression: Regression, products: Products, j: int, scratch: Scratch
 ) -> None:
-    size, width, row = column_count(regression), cells.z.shape[1], scratch.rows[0]
+    size, width, row = column_count(regression), cells.z.shape[1], scratch.rows[_WEIGHTED]
     for i in range(0, width, WIDTH):
         store(row, i, load(cells.weight, (j, i)) * load(cells.z, (j, i)))
     fill(products.cross[j], 0.0, size)
     add_dots(regression.design, size, row, 0, width, products.cross[j])
     products.square[j] = row_dot(row, cells.z[j])
-    weighted_gram(regression.design, size, cells.weight[j], scratch.matrices[2])
+    weighted_gram(regression.design, size, cells.weight[j], scratch.matrices[_WEIGHTED_GRAM])
 
 
 @inner
@@ -170,12 +175,12 @@ def _update_species(
     noise_rate: float,
 ) -> None:
     c, size = regression.bounds[0], column_count(regression)
-    prior, system = scratch.matrices[0], scratch.matrices[1]
+    prior, system = scratch.matrices[_PRIOR], scratch.matrices[_SYSTEM]
     before, mean, linear, work = (
-        scratch.vectors[0],
-        scratch.vectors[1],
-        scratch.vectors[2],
-        scratch.vectors[3],
+        scratch.vectors[_BEFORE],
+        scratch.vectors[_MEAN],
+        scratch.vectors[_LINEAR],
+        scratch.vectors[_WORK],
     )
     shared_precision(regression, hierarchy, prior)
     factorised_for = (0.0, 0.0)
@@ -183,7 +188,7 @@ def _update_species(
         effects, cross, gram = regression.effects[j], products.cross[j], products.gram
         if cells.weighted[j]:
             _weighted_products(cells, regression, products, j, scratch)
-            gram = scratch.matrices[2]
+            gram = scratch.matrices[_WEIGHTED_GRAM]
         own_part(regression, j, before)
         weight = conditional_mean(hierarchy, j, before, mean)
         combine(prior, c, mean, 0, round_up(size), linear)

@@ -13,6 +13,10 @@ from jsdm.sampler.arrays import Cells, Regression, Scratch
 from jsdm.sampler.field import Field, colour, gather, scatter, sum_by_unit, whiten
 from jsdm.sampler.state import State
 
+# Scratch rows: the likelihood's terms by unit and by row, and then vectors by unit.
+_LINEAR, _PRECISION, _BY_ROW, _PRECISION_BY_ROW = range(4)
+_VALUES, _WHITE, _TRIAL, _DIRECTION, _NOISE = range(4, 9)
+
 
 @inner
 def prior_conditional(field: Field, g: int, white: np.ndarray, u: int) -> tuple[float, float]:
@@ -45,8 +49,8 @@ def move_unit(
 def _likelihood(
     cells: Cells, regression: Regression, field: Field, d: int, rows: np.ndarray
 ) -> None:
-    """Leave each unit's linear term in rows[0] and its precision in rows[1]."""
-    linear, precision, width = rows[2], rows[3], cells.z.shape[1]
+    """Leave each unit's linear term and precision in the scratch rows."""
+    linear, precision, width = rows[_BY_ROW], rows[_PRECISION_BY_ROW], cells.z.shape[1]
     fill(linear, 0.0, width)
     fill(precision, 0.0, width)
     for j in range(len(cells.z)):
@@ -57,15 +61,15 @@ def _likelihood(
             value = load(cells.z, (j, i)) + loading * load(regression.design, (d, i))
             store(linear, i, load(linear, i) + weight * value)
             store(precision, i, load(precision, i) + weight * loading)
-    sum_by_unit(field, linear, rows[0])
-    sum_by_unit(field, precision, rows[1])
+    sum_by_unit(field, linear, rows[_LINEAR])
+    sum_by_unit(field, precision, rows[_PRECISION])
 
 
 @inner
 def _log_likelihood(rows: np.ndarray, values: np.ndarray, m: int) -> float:
     summed = 0.0
     for u in range(m):
-        summed += values[u] * (rows[0, u] - 0.5 * rows[1, u] * values[u])
+        summed += values[u] * (rows[_LINEAR, u] - 0.5 * rows[_PRECISION, u] * values[u])
     return summed
 
 
@@ -81,7 +85,7 @@ def _other_range(stream: np.ndarray, g: int, count: int) -> int:
 @inner
 def _update_range(stream: np.ndarray, field: Field, g: int, rows: np.ndarray) -> int:
     """A step that holds the values, then one that holds the innovations and moves the values."""
-    values, white, other, m = rows[4], rows[5], rows[6], len(field.row)
+    values, white, other, m = rows[_VALUES], rows[_WHITE], rows[_TRIAL], len(field.row)
     new = _other_range(stream, g, len(field.scale))
     ratio = field.log_prior[new] - field.log_prior[g] + field.log_scale[new] - field.log_scale[g]
     for u in range(m):
@@ -101,7 +105,7 @@ def _update_range(stream: np.ndarray, field: Field, g: int, rows: np.ndarray) ->
 @inner
 def _elliptical_slice(stream: np.ndarray, field: Field, g: int, rows: np.ndarray) -> None:
     """Move all units at once (Murray et al. 2010). Single steps are slow if data are weak."""
-    values, direction, trial, m = rows[4], rows[5], rows[6], len(field.row)
+    values, direction, trial, m = rows[_VALUES], rows[_DIRECTION], rows[_TRIAL], len(field.row)
     normals(stream, direction, m)
     colour(field, g, direction, direction)
     height = _log_likelihood(rows, values, m) + math.log(uniform(stream))
@@ -129,7 +133,7 @@ def _update_units(
     level: int,
 ) -> None:
     rows, m = scratch.rows, len(field.row)
-    values, white, noise = rows[4], rows[5], rows[6]
+    values, white, noise = rows[_VALUES], rows[_WHITE], rows[_NOISE]
     for d in range(regression.bounds[level], regression.bounds[level + 1]):
         g = range_index[d]
         _likelihood(cells, regression, field, d, rows)
@@ -138,19 +142,19 @@ def _update_units(
         normals(stream, noise, m)
         for u in range(m):
             precision, slope = prior_conditional(field, g, white, u)
-            variance = 1 / (precision + rows[1, u])
-            slope += rows[0, u] - rows[1, u] * values[u]
+            variance = 1 / (precision + rows[_PRECISION, u])
+            slope += rows[_LINEAR, u] - rows[_PRECISION, u] * values[u]
             move_unit(field, g, values, white, u, variance * slope + math.sqrt(variance) * noise[u])
         if len(field.scale) > 1:
             range_index[d] = g = _update_range(stream, field, g, rows)
         if g:
             _elliptical_slice(stream, field, g, rows)
-        row_set(rows[2], 1.0, regression.design[d])
+        row_set(rows[_BY_ROW], 1.0, regression.design[d])
         scatter(field, values, regression.design[d])
-        row_add(rows[2], -1.0, regression.design[d])
+        row_add(rows[_BY_ROW], -1.0, regression.design[d])
         for j in range(len(cells.z)):
             if regression.effects[j, d] != 0:
-                row_add(cells.z[j], regression.effects[j, d], rows[2])
+                row_add(cells.z[j], regression.effects[j, d], rows[_BY_ROW])
 
 
 def update_unit_factors(state: State, level: int) -> None:

@@ -26,6 +26,9 @@ _STRETCHES = 5
 # Tables of axes by species: the log-likelihood's slope, the change in the coefficients so far,
 # their deviations, and those as the hierarchy keeps them.
 _SLOPE, _CHANGE, _DEVIATION, _KEPT = range(4)
+_NOISE_PRECISION, _WEIGHED, _ROW = range(3)  # The axes' rows.
+_OLD, _NEW, _NOISE, _FITTED, _OWN = range(5)  # Scratch vectors.
+_GRAM, _SYSTEM, _WORK = range(3)  # Scratch matrices.
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +63,9 @@ def _rotate_precision(by: np.ndarray, precision: np.ndarray, work: np.ndarray) -
 
 @inner
 def _weigh(axes: _Axes, row: np.ndarray) -> None:
-    """Leave the row times the noise precisions in the second of the axes' rows."""
+    """Leave the row times the noise precisions among the axes' rows."""
     for j in range(0, len(row), WIDTH):
-        store(axes.rows, (1, j), load(axes.rows, (0, j)) * load(row, j))
+        store(axes.rows, (_WEIGHED, j), load(axes.rows, (_NOISE_PRECISION, j)) * load(row, j))
 
 
 @inner
@@ -70,7 +73,7 @@ def _move(axes: _Axes, a: int, factor: float, row: np.ndarray) -> None:
     """Add factor * row to the coefficients along one axis."""
     row_add(axes.tables[_CHANGE, a], factor, row)
     _weigh(axes, row)
-    row_add(axes.tables[_SLOPE, a], -factor * axes.information[a], axes.rows[1])
+    row_add(axes.tables[_SLOPE, a], -factor * axes.information[a], axes.rows[_WEIGHED])
 
 
 @inner
@@ -83,19 +86,19 @@ def _tabulate(
     trait_effect: np.ndarray,
 ) -> None:
     c, size, rows = regression.bounds[0], column_count(regression), scratch.species_rows
-    fitted, own = scratch.vectors[0], scratch.vectors[1]
+    fitted, own = scratch.vectors[_FITTED], scratch.vectors[_OWN]
     for row in range(2 * c):
         fill(rows[row], 0.0, rows.shape[1])
     for j in range(len(cells.z)):
-        axes.rows[0, j] = cells.precision[j]
+        axes.rows[_NOISE_PRECISION, j] = cells.precision[j]
         combine(products.gram, size, regression.effects[j], 0, round_up(c), fitted)
         own_part(regression, j, own)
         for term in range(c):
             rows[term, j] = cells.precision[j] * (products.cross[j, term] - fitted[term])
             rows[c + term, j] = own[term]
     for term in range(c):
-        combine(axes.x, len(axes.x), trait_effect[term], 0, rows.shape[1], axes.rows[2])
-        row_add(rows[c + term], -1.0, axes.rows[2])
+        combine(axes.x, len(axes.x), trait_effect[term], 0, rows.shape[1], axes.rows[_ROW])
+        row_add(rows[c + term], -1.0, axes.rows[_ROW])
         fill(axes.tables[_CHANGE, term], 0.0, rows.shape[1])
     _rotate(axes.vectors, rows, axes.tables[_SLOPE])
     _rotate(axes.vectors, rows[c:], axes.tables[_DEVIATION])
@@ -113,10 +116,10 @@ def _move_means(
     (c, q), regressors = trait_effect.shape, scratch.species_rows
     size, width = q + (column_count(regression) - c if axes.tau > 0 else 0), regressors.shape[1]
     gram, system, old, new = (
-        scratch.matrices[0],
-        scratch.matrices[1],
-        scratch.vectors[0],
-        scratch.vectors[1],
+        scratch.matrices[_GRAM],
+        scratch.matrices[_SYSTEM],
+        scratch.vectors[_OLD],
+        scratch.vectors[_NEW],
     )
     for k in range(q):
         row_set(regressors[k], 1.0, axes.x[k])
@@ -124,7 +127,7 @@ def _move_means(
         for j in range(len(regression.effects)):
             regressors[k, j] = regression.effects[j, c + k - q]
         fill(regressors[k][len(regression.effects) :], 0.0, width - len(regression.effects))
-    weighted_gram(regressors, size, axes.rows[0], gram)
+    weighted_gram(regressors, size, axes.rows[_NOISE_PRECISION], gram)
     for a in range(c):
         axis, information = axes.vectors[a], axes.information[a]
         fill(old, 0.0, q)
@@ -138,14 +141,14 @@ def _move_means(
         add_dots(regressors, size, axes.tables[_SLOPE, a], 0, width, new)
         for k in range(size):
             system[k, k] += 1 / (axes.sigma_b if k < q else axes.tau) ** 2
-        relax_gaussian(stream, system, new, old, RELAXATION, size, scratch.vectors[2])
+        relax_gaussian(stream, system, new, old, RELAXATION, size, scratch.vectors[_NOISE])
         add_scaled(new, -1.0, old, size)
         for term in range(c):
             add_scaled(trait_effect[term], axis[term], new, q)
         for k in range(q, size):
             add_scaled(regression.shift[c + k - q], new[k], axis, c)
-        combine(regressors, size, new, 0, width, axes.rows[2])
-        _move(axes, a, 1.0, axes.rows[2])
+        combine(regressors, size, new, 0, width, axes.rows[_ROW])
+        _move(axes, a, 1.0, axes.rows[_ROW])
 
 
 @inner
@@ -173,12 +176,12 @@ def _move_covariance(stream: np.ndarray, precision: np.ndarray, axes: _Axes) -> 
     c, deviation, kept = len(precision), axes.tables[_DEVIATION], axes.tables[_KEPT]
     whole = 0.0
     for j in range(axes.rows.shape[1]):
-        whole += axes.rows[0, j]
+        whole += axes.rows[_NOISE_PRECISION, j]
     for a in range(c):
         for b in range(c):
             slope = row_dot(axes.tables[_SLOPE, a], deviation[b])
             _weigh(axes, deviation[b])
-            curvature = axes.information[a] * row_dot(axes.rows[1], deviation[b])
+            curvature = axes.information[a] * row_dot(axes.rows[_WEIGHED], deviation[b])
             if a == b:  # The step must not depend on V. It suits deviations of about a half.
                 step = 2 / math.sqrt(2 * (c + 1) + 0.25 * axes.information[a] * whole)
                 t = _draw_stretch(stream, slope, curvature, precision[a, a], c + 1, step) - 1
@@ -211,9 +214,9 @@ def _interweave(
     _move_means(stream, regression, axes, scratch, trait_effect)
     if axes.learn_covariance:
         _rotate(axes.vectors, hierarchy.deviation, axes.tables[_KEPT])
-        _rotate_precision(axes.vectors, hierarchy.precision, scratch.matrices[0])
+        _rotate_precision(axes.vectors, hierarchy.precision, scratch.matrices[_WORK])
         _move_covariance(stream, hierarchy.precision, axes)
-        _rotate_precision(axes.inverse, hierarchy.precision, scratch.matrices[0])
+        _rotate_precision(axes.inverse, hierarchy.precision, scratch.matrices[_WORK])
         _rotate(axes.inverse, axes.tables[_KEPT], hierarchy.deviation)
     _rotate(axes.inverse, axes.tables[_CHANGE], scratch.species_rows)
     for j in range(len(cells.z)):

@@ -22,6 +22,9 @@ _WARMUP_ROUNDS = 8
 # Rows of the table by species: the noise precision, and for each of the two columns the product of
 # its regressor with the residual, its prior variance and its prior probability of a loading.
 _PRECISION, _T, _VARIANCE, _CHANCE = 0, 1, 3, 5
+# Scratch vectors, two of each: a regressor in terms of the design, and that times the Gram matrix.
+_REGRESSOR, _PRODUCT = 0, 2
+_NEITHER, _FIRST, _SECOND, _BOTH = range(4)  # The patterns of loadings.
 
 
 @elementwise
@@ -79,10 +82,10 @@ def _evidence(
             load(table, (_CHANCE, j)),
             load(table, (_CHANCE + 1, j)),
         )
-        store(weights, (0, j), w0)
-        store(weights, (1, j), w1)
-        store(weights, (2, j), w2)
-        store(weights, (3, j), w3)
+        store(weights, (_NEITHER, j), w0)
+        store(weights, (_FIRST, j), w1)
+        store(weights, (_SECOND, j), w2)
+        store(weights, (_BOTH, j), w3)
         summed += log(w0 + w1 + w2 + w3) + top
     return total(summed)
 
@@ -98,16 +101,16 @@ def _tabulate(
     """Fill the table, and return the regressors' products with each other."""
     c, size, table = regression.bounds[0], column_count(regression), scratch.species_rows
     for k in range(2):
-        regressor = scratch.vectors[k]
+        regressor = scratch.vectors[_REGRESSOR + k]
         fill(regressor, 0.0, size)
         add_scaled(regressor, 1.0, regression.shift[pair[k]], c)
         regressor[pair[k]] = 1.0
-        combine(products.gram, size, regressor, 0, round_up(size), scratch.vectors[2 + k])
+        combine(products.gram, size, regressor, 0, round_up(size), scratch.vectors[_PRODUCT + k])
     s11, s22 = (
-        dot(scratch.vectors[0], scratch.vectors[2], size),
-        dot(scratch.vectors[1], scratch.vectors[3], size),
+        dot(scratch.vectors[_REGRESSOR], scratch.vectors[_PRODUCT], size),
+        dot(scratch.vectors[_REGRESSOR + 1], scratch.vectors[_PRODUCT + 1], size),
     )
-    s12 = dot(scratch.vectors[0], scratch.vectors[3], size)
+    s12 = dot(scratch.vectors[_REGRESSOR], scratch.vectors[_PRODUCT + 1], size)
     for row in range(_CHANCE + 2):
         fill(table[row], 0.0, table.shape[1])
     for j in range(len(cells.z)):
@@ -122,7 +125,7 @@ def _tabulate(
             t = (
                 cross[d]
                 + dot(cross, regression.shift[d], c)
-                - dot(effects, scratch.vectors[2 + k], size)
+                - dot(effects, scratch.vectors[_PRODUCT + k], size)
             )
             table[_T + k, j] = cells.precision[j] * (t + own[k])
             table[_VARIANCE + k, j] = regression.variance[j, d]
@@ -164,16 +167,18 @@ def _draw_pair(
     weights: np.ndarray,
 ) -> None:
     for j in range(len(effects)):
-        u = uniform(stream) * (weights[0, j] + weights[1, j] + weights[2, j] + weights[3, j])
-        pattern = 0
-        while pattern < 3 and u >= weights[pattern, j]:
+        u = uniform(stream) * (
+            weights[_NEITHER, j] + weights[_FIRST, j] + weights[_SECOND, j] + weights[_BOTH, j]
+        )
+        pattern = _NEITHER
+        while pattern < _BOTH and u >= weights[pattern, j]:
             u -= weights[pattern, j]
             pattern += 1
         a = table[_PRECISION, j] * gram[0] + 1 / table[_VARIANCE, j]
-        b = table[_PRECISION, j] * gram[1] if pattern == 3 else 0.0
+        b = table[_PRECISION, j] * gram[1] if pattern == _BOTH else 0.0
         c = table[_PRECISION, j] * gram[2] + 1 / table[_VARIANCE + 1, j] - b * b / a
         first = second = 0.0
-        if pattern >= 2:
+        if pattern >= _SECOND:
             second = (table[_T + 1, j] - b * table[_T, j] / a) / c + normal(stream) / math.sqrt(c)
         if pattern % 2:
             first = (table[_T, j] - b * second) / a + normal(stream) / math.sqrt(a)

@@ -2,15 +2,25 @@
 
 Given its factor a column is all but certain, so births from the prior change the number of columns
 only through empty ones, which are rare. Here a column with a few members comes or goes at once.
+
+Without the column, member j's standardised residual e is N(0, 1). With it, e = k eta + sqrt(1 -
+k^2) noise, which is N(0, 1) again: a probit or ranked species is rescaled by s = sqrt(1 +
+loading^2), and a Gaussian one gives up some of its noise. The members join one by one. Given the
+earlier ones eta is N(f, M), which gives the next one's likelihood with its latent values integrated
+out, and a good proposal for its loading. The product of these likelihood ratios decides the move,
+and its reverse.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from jsdm.numerics.cell_kinds import GAUSSIAN, PROBIT, RANKED
+from jsdm.numerics.compiler.array_groups import ArrayGroup
+from jsdm.numerics.compiler.elementwise import log
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
-from jsdm.numerics.compiler.lanes import WIDTH, load, store
+from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, store, total
 from jsdm.numerics.linear import (
     cholesky,
     dot,
@@ -21,7 +31,7 @@ from jsdm.numerics.linear import (
     solve_upper,
 )
 from jsdm.numerics.products import combine, row_add, row_dot, row_set
-from jsdm.numerics.random import accept, below, normals, uniform
+from jsdm.numerics.random import accept, below, normal, normals, uniform
 from jsdm.sampler.arrays import (
     Cells,
     Columns,
@@ -37,7 +47,7 @@ from jsdm.sampler.gibbs.hierarchy import in_tree_basis
 from jsdm.sampler.gibbs.latent import redraw_probit
 from jsdm.sampler.gibbs.sis import Sparsity, set_odds
 from jsdm.sampler.gibbs.species_prior import add_to_species, own_part
-from jsdm.sampler.mixing.members import MEAN, F, Move, join, list_members, stretch_of
+from jsdm.sampler.mixing.collapsed.density import probit_cell
 from jsdm.sampler.state import State
 
 _TRIES = 8
@@ -47,6 +57,128 @@ _TILT = 1.1
 
 _OWN, _PULL, _NOISE = range(1, 4)  # Scratch vectors.
 _LOADINGS, _WORK, _DEVIATIONS = range(3)  # Scratch rows by species.
+_MEAN, _FACTOR = range(2)  # Scratch rows. The members' residuals are kept in the factor rows.
+_SYSTEM = 0  # A scratch matrix.
+
+
+@dataclass(frozen=True, eq=False)
+class _Move(ArrayGroup):
+    """What a birth or death needs besides the state."""
+
+    members: np.ndarray  #: room for the largest column that is tried
+    tau: float
+    noise_shape: float
+    noise_rate: float
+    level: int
+
+
+@inner
+def _list_members(regression: Regression, d: int, start: int, members: np.ndarray) -> int:
+    """How many species load on a column, listed round from `start`; 0 if they are too many."""
+    count, p = 0, len(regression.effects)
+    for step in range(p):
+        j = start + step - (p if start + step >= p else 0)
+        if regression.effects[j, d] != 0:
+            if count == len(members):
+                return 0
+            members[count] = j
+            count += 1
+    return count
+
+
+@inner
+def _stretch_of(cells: Cells, j: int, loading: float) -> float:
+    return 1.0 if cells.kind[j] == GAUSSIAN else math.sqrt(1 + loading * loading)
+
+
+@inner
+def _fit(
+    cells: Cells, j: int, e: np.ndarray, k: float, variance: float, rows: np.ndarray
+) -> tuple[float, float, float]:
+    """The log-likelihood when e is N(k f, variance); and at k = 0, its slope and curvature."""
+    summed = slope = curvature = lanes(0.0)
+    scale, product = 1 / math.sqrt(variance), lanes(1.0)
+    for i in range(0, len(e), WIDTH):
+        f = load(rows, (_FACTOR, i))
+        if cells.kind[j] == PROBIT:
+            mean = scale * (load(rows, (_MEAN, i)) + k * f)
+            part, exponent, score = probit_cell(mean, load(cells.sign, (j, i)))
+            product, summed = product * part, summed + exponent
+            if (i + WIDTH) % (32 * WIDTH) == 0 or i + WIDTH == len(e):
+                product, summed = lanes(1.0), summed + log(product)
+            curvature += score * (score + mean) * f * f
+        else:
+            score = scale * (load(e, i) - k * f)
+            summed -= 0.5 * score * score
+            curvature += f * f
+        slope += score * f
+    constant = 0.0 if cells.kind[j] == PROBIT else cells.n * math.log(scale)
+    return total(summed) + constant, total(slope), max(total(curvature), 0.0)
+
+
+@inner
+def _join(
+    stream: np.ndarray,
+    cells: Cells,
+    regression: Regression,
+    scratch: Scratch,
+    move: _Move,
+    d: int,
+    place: int,
+    unknown: float,
+    birth: bool,
+) -> tuple[float, float]:
+    """One member's log-weight, and M after it. In a birth, its loading and residuals are drawn."""
+    j, rows, e = move.members[place], scratch.rows, scratch.factor_rows[place]
+    effects, theta, gaussian = (
+        regression.effects[j],
+        regression.variance[j, d],
+        cells.kind[j] == GAUSSIAN,
+    )
+    loading = 0.0 if birth else effects[d]
+    whole = 1 / cells.precision[j] + loading * loading
+    row_set(e, 1 / math.sqrt(whole), cells.z[j])
+    combine(regression.design, column_count(regression), effects, 0, len(e), rows[_MEAN])
+    if not birth:
+        row_add(e, loading / math.sqrt(whole), regression.design[d])
+        row_add(rows[_MEAN], -loading, regression.design[d])
+        row_set(rows[_MEAN], 1 / math.sqrt(whole), rows[_MEAN])
+    without, slope, curvature = _fit(cells, j, e, 0.0, 1.0, rows) if place else (0.0, 0.0, 0.0)
+    rate = 1 / math.sqrt(whole) if gaussian else 0.8  # Roughly k over the loading.
+    v = 1 / (1 / theta + rate * rate * curvature)
+    if birth:
+        loading = effects[d] = v * rate * slope + math.sqrt(v) * normal(stream)
+    weight = 0.5 * (
+        math.log(v / theta) - loading**2 / theta + (loading - v * rate * slope) ** 2 / v
+    )
+
+    s = _stretch_of(cells, j, loading)
+    k = loading / (math.sqrt(whole) if gaussian else s)
+    noise = 1 - k * k
+    if not noise > 0:
+        return -math.inf, unknown
+    if gaussian:
+        weight -= (move.noise_shape + 1) * math.log(noise) + move.noise_rate * (
+            1 / noise - 1
+        ) / whole
+    free, squares = regression.bounds[0], 0.0
+    for other in range(free, column_count(regression)):
+        if other != d and effects[other] != 0:
+            free, squares = free + 1, squares + effects[other] ** 2 / regression.variance[j, other]
+    weight += free * math.log(s) - 0.5 * (s * s - 1) * squares / (1.0 if birth else s * s)
+
+    variance = noise + k * k * unknown
+    if place:
+        weight += _fit(cells, j, e, k, variance, rows)[0] - without
+        if birth and cells.kind[j] == PROBIT:
+            row_set(e, 1 / math.sqrt(variance), rows[_MEAN])
+            row_add(e, k / math.sqrt(variance), rows[_FACTOR])
+            redraw_probit(stream, cells, j, e)
+            row_set(e, math.sqrt(variance), e)
+            row_add(e, -1.0, rows[_MEAN])
+    row_set(rows[_FACTOR], noise / variance, rows[_FACTOR])
+    row_add(rows[_FACTOR], k * unknown / variance, e)
+    return weight, unknown * noise / variance
 
 
 @inner
@@ -55,7 +187,7 @@ def _hierarchy_gain(
     regression: Regression,
     hierarchy: Hierarchy,
     scratch: Scratch,
-    move: Move,
+    move: _Move,
     d: int,
     count: int,
     birth: bool,
@@ -69,7 +201,7 @@ def _hierarchy_gain(
         regression.bounds[0],
         scratch.species_rows,
         scratch.vectors,
-        scratch.matrices[0],
+        scratch.matrices[_SYSTEM],
     )
     without, with_it = (
         rows[_DEVIATIONS : _DEVIATIONS + c],
@@ -81,16 +213,16 @@ def _hierarchy_gain(
         row_add(without[term], 0.0 if birth else regression.shift[d, term], rows[_LOADINGS])
         row_set(with_it[term], 1.0, without[term])
     for j in move.members[:count]:
-        s = stretch_of(cells, j, regression.effects[j, d])
+        s = _stretch_of(cells, j, regression.effects[j, d])
         own_part(regression, j, work[_OWN])
         for term in range(0 if birth else c):
             work[_OWN, term] += regression.effects[j, d] * regression.shift[d, term]
         add_to_species(
             hierarchy, with_it if birth else without, j, s - 1 if birth else 1 / s - 1, work[_OWN]
         )
-    gain, spread = 0.0, 0.0
+    gain, mass = 0.0, 0.0
     for m in range(rows.shape[1]):
-        spread += hierarchy.inverse[m] * rows[_LOADINGS, m] ** 2
+        mass += hierarchy.inverse[m] * rows[_LOADINGS, m] ** 2
     for term in range(c):
         for sign, deviation in ((0.5, without), (-0.5, with_it)):
             combine(deviation, c, hierarchy.precision[term], 0, rows.shape[1], rows[_WORK])
@@ -98,7 +230,7 @@ def _hierarchy_gain(
                 store(rows, (_WORK, m), load(rows, (_WORK, m)) * load(hierarchy.inverse, m))
             gain += sign * row_dot(rows[_WORK], deviation[term])
         work[_PULL, term] = move.tau * row_dot(rows[_WORK], rows[_LOADINGS])
-        set_scaled(system[term], move.tau**2 * spread, hierarchy.precision[term], c)
+        set_scaled(system[term], move.tau**2 * mass, hierarchy.precision[term], c)
         system[term, term] += 1
     cholesky(system, c)
     solve_lower(system, work[_PULL], c)
@@ -112,10 +244,10 @@ def _settle(
     regression: Regression,
     hierarchy: Hierarchy,
     scratch: Scratch,
-    move: Move,
+    move: _Move,
     d: int,
     count: int,
-    spread: float,
+    unknown: float,
     birth: bool,
 ) -> None:
     """Carry out an accepted move, but for inserting or removing the column."""
@@ -127,12 +259,12 @@ def _settle(
     )
     if birth:
         normals(stream, factor, cells.n)
-        row_set(factor, math.sqrt(spread), factor)
-        row_add(factor, 1.0, scratch.rows[F])
+        row_set(factor, math.sqrt(unknown), factor)
+        row_add(factor, 1.0, scratch.rows[_FACTOR])
         normals(stream, work[_NOISE], c)
         for term in range(c):
             work[_PULL, term] += work[_NOISE, term]
-        solve_upper(scratch.matrices[0], work[_PULL], c)
+        solve_upper(scratch.matrices[_SYSTEM], work[_PULL], c)
         set_scaled(regression.shift[d], move.tau, work[_PULL], c)
     for term in range(c):
         row_set(hierarchy.deviation[term], 1.0, rows[_DEVIATIONS + term + (c if birth else 0)])
@@ -142,7 +274,7 @@ def _settle(
     for place in range(count):
         j = move.members[place]
         effects, z, loading = regression.effects[j], cells.z[j], regression.effects[j, d]
-        g = stretch_of(cells, j, loading) if birth else 1 / stretch_of(cells, j, loading)
+        g = _stretch_of(cells, j, loading) if birth else 1 / _stretch_of(cells, j, loading)
         set_scaled(effects, g, effects, column_count(regression))
         effects[d] = loading if birth else 0.0
         if cells.kind[j] == RANKED:
@@ -152,11 +284,11 @@ def _settle(
             row_add(z, -loading, factor)
         elif cells.kind[j] == PROBIT:
             combine(
-                regression.design, column_count(regression), effects, 0, len(z), scratch.rows[MEAN]
+                regression.design, column_count(regression), effects, 0, len(z), scratch.rows[_MEAN]
             )
-            row_set(z, 1.0, scratch.rows[MEAN])
+            row_set(z, 1.0, scratch.rows[_MEAN])
             redraw_probit(stream, cells, j, z)
-            row_add(z, -1.0, scratch.rows[MEAN])
+            row_add(z, -1.0, scratch.rows[_MEAN])
         else:
             row_add(z, loading, factor)
             row_set(z, g, z)
@@ -176,7 +308,7 @@ def _propose_column(
     d = prepare_column(stream, prior, regression, columns, 0.0, scratch)
     for m in range(len(prior.crowding)):
         columns.beta[d, m] -= _TILT * prior.sigma_beta * prior.crowding[m]
-    set_odds(prior, regression, columns.beta[d], d, scratch.species_rows[0])
+    set_odds(prior, regression, columns.beta[d], d, scratch.species_rows[_WORK])
     for j in range(len(regression.effects)):
         regression.effects[j, d] = (
             uniform(stream) * (1 + regression.odds[j, d]) < regression.odds[j, d]
@@ -193,13 +325,13 @@ def _small_columns(
     columns: Columns,
     hierarchy: Hierarchy,
     scratch: Scratch,
-    move: Move,
+    move: _Move,
 ) -> None:
     first = regression.bounds[move.level]
     for _ in range(_TRIES):
         held, small, d = regression.bounds[move.level + 1] - first, 0, -1
         for other in range(first, first + held):
-            if list_members(regression, other, 0, move.members):
+            if _list_members(regression, other, 0, move.members):
                 small += 1
                 d = other if below(stream, small) == 0 else d
         birth = uniform(stream) < 0.5
@@ -209,19 +341,21 @@ def _small_columns(
                 small + 1,
             )
         count = (
-            list_members(regression, d, below(stream, len(cells.z)), move.members) if small else 0
+            _list_members(regression, d, below(stream, len(cells.z)), move.members) if small else 0
         )
         if count == 0:
             continue
         crowding = dot(prior.crowding, columns.beta[d], len(prior.crowding)) / prior.sigma_beta
-        ratio, spread = math.log(prior.alpha / small) + _TILT * (crowding + _TILT / 2), 1.0
-        fill(scratch.rows[F], 0.0, cells.z.shape[1])
+        ratio, unknown = math.log(prior.alpha / small) + _TILT * (crowding + _TILT / 2), 1.0
+        fill(scratch.rows[_FACTOR], 0.0, cells.z.shape[1])
         for place in range(count):
-            weight, spread = join(stream, cells, regression, scratch, move, d, place, spread, birth)
+            weight, unknown = _join(
+                stream, cells, regression, scratch, move, d, place, unknown, birth
+            )
             ratio += weight
         ratio += _hierarchy_gain(cells, regression, hierarchy, scratch, move, d, count, birth)
         if accept(stream, ratio if birth else -ratio):
-            _settle(stream, cells, regression, hierarchy, scratch, move, d, count, spread, birth)
+            _settle(stream, cells, regression, hierarchy, scratch, move, d, count, unknown, birth)
             if birth:
                 insert_column(regression, columns, move.level, first + below(stream, held + 1))
             else:
@@ -233,6 +367,6 @@ def update_small_columns(state: State, level: int, prior: Sparsity) -> None:
     state.make_room(_TRIES)
     if (move := state.kept.get("small columns")) is None:
         numbers = (float(state.problem.tau), *state.problem.noise_prior, level)
-        move = state.kept["small columns"] = Move(np.zeros(_MOST_MEMBERS, np.int64), *numbers)
+        move = state.kept["small columns"] = _Move(np.zeros(_MOST_MEMBERS, np.int64), *numbers)
     groups = (prior, state.cells, state.regression, state.columns, state.hierarchy, state.scratch)
     state.call(_small_columns, state.stream, *groups, move)

@@ -42,7 +42,7 @@ class Target(NamedTuple):
 
 
 #: Rows of `Target.work`: the prior's linear term, and one over the loadings' prior variances.
-LINEAR, PRECISION, _SPREAD, _PULL = range(4)
+LINEAR, PRECISION, _COVARIED, _PULL = range(4)
 
 
 @elementwise
@@ -88,12 +88,12 @@ def _log_likelihood(target: Target) -> float:
 
 
 @inner
-def spread_of(target: Target, point: np.ndarray) -> float:
+def factor_variance(target: Target, point: np.ndarray) -> float:
     """point' M point. M point is left among the work vectors."""
-    combine(target.covariance, target.size, point, 0, round_up(target.size), target.work[_SPREAD])
+    combine(target.covariance, target.size, point, 0, round_up(target.size), target.work[_COVARIED])
     summed = lanes(0.0)
     for d in range(0, target.size, WIDTH):
-        summed += load(point, d) * load(target.work, (_SPREAD, d))
+        summed += load(point, d) * load(target.work, (_COVARIED, d))
     return total(summed)
 
 
@@ -103,8 +103,8 @@ def log_density(target: Target, point: np.ndarray, free: int, gradient: np.ndarr
 
     The loadings' prior odds and normalising constants are left out.
     """
-    work, spread = target.work, spread_of(target, point)
-    room = target.parameter - spread if target.kind == GAUSSIAN else 1 - spread
+    work, shared = target.work, factor_variance(target, point)
+    room = target.parameter - shared if target.kind == GAUSSIAN else 1 - shared
     if not room > 0:
         return -math.inf
     s = 1.0 if target.kind == GAUSSIAN else 1 / math.sqrt(room)
@@ -123,7 +123,7 @@ def log_density(target: Target, point: np.ndarray, free: int, gradient: np.ndarr
         extra = -0.5 * (free + 2) * math.log(room)
         outward = (along - curve + free + 2) / room
     for d in range(0, target.size, WIDTH):
-        store(gradient, d, load(work, (_PULL, d)) + outward * load(work, (_SPREAD, d)))
+        store(gradient, d, load(work, (_PULL, d)) + outward * load(work, (_COVARIED, d)))
     combine(target.design, target.size, point, 0, len(target.row), target.row)
     likelihood = _log_likelihood(target)
     add_dots(target.design, target.size, target.row, 0, len(target.row), gradient)

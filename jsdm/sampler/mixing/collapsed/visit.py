@@ -26,11 +26,13 @@ from jsdm.sampler.gibbs.species_prior import (
     record_change,
     shared_precision,
 )
-from jsdm.sampler.mixing.collapsed.density import LINEAR, PRECISION, Target, spread_of
+from jsdm.sampler.mixing.collapsed.density import LINEAR, PRECISION, Target, factor_variance
 from jsdm.sampler.mixing.collapsed.moves import FREE, POINT, move_point, sweep_pivot
 from jsdm.sampler.state import State
 
-_BEFORE, _MEAN, _GAIN = range(12, 15)
+_BEFORE, _MEAN, _GAIN, _PIVOT = range(12, 16)  # Work vectors, after those of the moves.
+_PRIOR, _COVARIANCE, _METRIC = range(3)  # Scratch matrices.
+_ROW = 0  # A scratch row.
 _ACCEPTANCE = 0.7
 
 
@@ -50,14 +52,14 @@ class _Visit(ArrayGroup):
 def _factor_covariance(
     cells: Cells, regression: Regression, first: int, last: int, scratch: Scratch, out: np.ndarray
 ) -> None:
-    count, size, work = last - first, column_count(regression), scratch.matrices[2]
+    count, size, work = last - first, column_count(regression), scratch.matrices[_METRIC]
     factor_precision(cells, regression, first, last, work)
     for a in range(count):
         for b in range(a):
             work[b, a] = work[a, b]
         fill(work[a][count:], 0.0, round_up(count) - count)
     for a in range(count):
-        sweep_pivot(work, count, a, 1.0, scratch.vectors[0])
+        sweep_pivot(work, count, a, 1.0, scratch.vectors[_PIVOT])
     for a in range(size):
         fill(out[a], 0.0, round_up(size))
     for a in range(count):
@@ -71,10 +73,10 @@ def _condition(
     """Put species j into f and M (sign 1), or take it out (sign -1)."""
     effects, gain, row, size = regression.effects[j], target.work[_GAIN], target.row, target.size
     combine(target.covariance, size, effects, 0, round_up(size), gain)
-    spread = dot(gain, effects, size)
-    if spread == 0:
+    shared = dot(gain, effects, size)
+    if shared == 0:
         return
-    factor = sign / (1 / cells.precision[j] + sign * spread)
+    factor = sign / (1 / cells.precision[j] + sign * shared)
     combine(regression.design, size, effects, 0, len(row), row)
     row_add(row, -1.0, cells.z[j])
     for a in range(first, last):
@@ -136,9 +138,9 @@ def _visit_species(
 ) -> None:
     c, size, width = regression.bounds[0], column_count(regression), cells.z.shape[1]
     prior, covariance, metric, work = (
-        scratch.matrices[0],
-        scratch.matrices[1],
-        scratch.matrices[2],
+        scratch.matrices[_PRIOR],
+        scratch.matrices[_COVARIANCE],
+        scratch.matrices[_METRIC],
         scratch.vectors,
     )
     shared_precision(regression, hierarchy, prior)
@@ -154,7 +156,7 @@ def _visit_species(
             covariance,
             prior,
             work,
-            scratch.rows[0],
+            scratch.rows[_ROW],
         )
         target = Target(
             kind,
@@ -166,7 +168,7 @@ def _visit_species(
             *arrays,
         )
         _condition(cells, regression, first, last, target, j, -1.0)
-        variance = 1 / cells.precision[j] + spread_of(target, point)
+        variance = 1 / cells.precision[j] + factor_variance(target, point)
         if kind == GAUSSIAN:
             target = Target(
                 kind, size, variance, weight, visit.noise_shape, visit.noise_rate, *arrays
@@ -183,10 +185,10 @@ def _visit_species(
             for term in range(c):
                 visit.typical[j, term] += adapt * (point[term] - visit.typical[j, term])
 
-        s = 1.0 if kind == GAUSSIAN else 1 / math.sqrt(1 - spread_of(target, point))
+        s = 1.0 if kind == GAUSSIAN else 1 / math.sqrt(1 - factor_variance(target, point))
         set_scaled(regression.effects[j], s, point, size)
         if kind == GAUSSIAN:
-            cells.precision[j] = 1 / (variance - spread_of(target, point))
+            cells.precision[j] = 1 / (variance - factor_variance(target, point))
         elif visit.has_latents:
             if kind == PROBIT:
                 combine(regression.design, size, point, 0, width, z)
