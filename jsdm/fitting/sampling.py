@@ -21,7 +21,7 @@ from jsdm.fitting.resources import Resources
 from jsdm.fitting.settings import Settings
 from jsdm.fitting.track import Track
 from jsdm.fitting.workers import ChainRecipe, ClusterWorkers, ThreadWorkers, Workers
-from jsdm.numerics.compiler.kernels import on_compile
+from jsdm.numerics.compiler.events import on_compile
 from jsdm.parallel import single_threaded_blas
 from jsdm.storage.arrays import scratch_file
 

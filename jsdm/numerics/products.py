@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
+from jsdm.numerics.compiler.bits import trailing_zeros
 from jsdm.numerics.compiler.kernels import inline, inner
 from jsdm.numerics.compiler.lanes import STRIP, WIDTH, lanes, load, load_strip, store, strip, total
 
@@ -102,7 +102,7 @@ def combine(
 def _next_row(marks: int, last: int, weights: np.ndarray, rows: int) -> tuple[int, int]:
     """The marks that are left, and the next row with a weight; past the end if there is none."""
     if marks:
-        return marks & (marks - 1), trailing_zeros(marks)  # type: ignore[call-arg]
+        return marks & (marks - 1), trailing_zeros(marks)
     a = max(last + 1, 63)
     while a < rows and weights[a] == 0:
         a += 1

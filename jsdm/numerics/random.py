@@ -1,65 +1,25 @@
 """Random numbers from a counter: number k of a stream is a hash of k (the SplitMix64 generator).
 
 So lanes and threads can take their numbers in any order, and the draws do not depend on how the
-work is split. A stream's whole state is its counter, an int64 array of length 1.
+work is split. A stream's whole state is its counter, an int64 array of length 1. A longer
+array also keeps a trace of the calls to `accept`.
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
 
-from jsdm.numerics.compiler.elementwise import Value
+from jsdm.numerics.compiler.bits import uniform_at, uniforms_at
 from jsdm.numerics.compiler.kernels import inline, inner
-from jsdm.numerics.compiler.lanes import WIDTH, lanes_type, primitive, splat, store, total
+from jsdm.numerics.compiler.lanes import WIDTH, store, total
 from jsdm.numerics.linear import cholesky, solve_lower, solve_upper
 from jsdm.numerics.normal import cdf, central_quantile, log_cdf, quantile, tail_quantile
 from jsdm.numerics.products import eliminate
-
-_WORD = ir.IntType(64)
-_STRIDE = 0x9E3779B97F4A7C15
 
 
 def new_stream(seed: np.random.SeedSequence) -> np.ndarray:
     """A counter at a random place among 2^62, far more than any set of chains uses."""
     return (seed.generate_state(1, np.uint64) >> np.uint64(2)).astype(np.int64)
-
-
-def _hash_to_uniform(builder: Any, bits: Any) -> Any:
-    """`bits` is the counter times the stride."""
-    value = Value(builder, bits)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
-        bits = builder.xor(bits, builder.lshr(bits, value.constant(_WORD, shift)))
-        bits = builder.mul(bits, value.constant(_WORD, factor))
-    doubles = value.new(builder.bitcast(bits, value.like(0).raw.type))
-    from_1_to_2 = doubles.on_bits(("lshr", 12), ("or_", 0x3FF0000000000000))
-    return (from_1_to_2 - (1 - 2.0**-53)).raw
-
-
-@primitive
-def uniform_at(_: Any, counter: Any) -> Any:
-    """Number `counter` of the stream, strictly between 0 and 1."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _hash_to_uniform(builder, builder.mul(arguments[0], _WORD(_STRIDE)))
-
-    return types.float64(types.int64), generate
-
-
-@primitive
-def uniforms_at(_: Any, counter: Any) -> Any:
-    """Lanes of the numbers from `counter` on."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        steps = ir.Constant(
-            ir.VectorType(_WORD, WIDTH), [k * _STRIDE % 2**64 for k in range(WIDTH)]
-        )
-        first = splat(builder, builder.mul(arguments[0], _WORD(_STRIDE)))
-        return _hash_to_uniform(builder, builder.add(first, steps))
-
-    return lanes_type(types.int64), generate
 
 
 @inline
@@ -76,8 +36,20 @@ def below(stream: np.ndarray, count: int) -> int:
 
 @inline
 def accept(stream: np.ndarray, log_ratio: float) -> bool:
-    """The Metropolis test. NaN is refused."""
-    return math.log(uniform(stream)) < log_ratio
+    """The Metropolis test, and the test of rejection samplers. NaN is refused.
+
+    A stream with room after its counter keeps a trace, by which ratios are checked. stream[1]
+    counts the tests. Test k, while there is room, leaves the counter of its uniform in
+    stream[2 + 2k], and the bits of `log_ratio` in stream[3 + 2k].
+    """
+    passed = math.log(uniform(stream)) < log_ratio
+    if len(stream) > 1:
+        place = 2 + 2 * stream[1]
+        stream[1] += 1
+        if place + 1 < len(stream):
+            stream[place] = stream[0] - 1
+            stream[place + 1] = np.float64(log_ratio).view(np.int64)
+    return passed
 
 
 @inner

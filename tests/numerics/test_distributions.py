@@ -98,3 +98,19 @@ def test_elimination_gives_the_factor_and_the_schur_complement(count, size):
     result, rest = eliminated(matrix, count, size)[:size, :size], lower[count:, count:]
     np.testing.assert_allclose(np.tril(result)[:, :count], lower[:, :count], atol=1e-10)
     np.testing.assert_allclose(result[count:, count:], rest @ rest.T, atol=1e-10)
+
+
+@kernel
+def accepted(stream, log_ratios):
+    return np.array([random.accept(stream, log_ratio) for log_ratio in log_ratios])
+
+
+def test_a_trace_records_the_tests_that_fit_and_changes_no_draw():
+    log_ratios = np.array([-0.7, np.nan, 3.0, *np.linspace(-2, 0, 40)])
+    plain, memory = np.array([1000]), np.array([1000, *[0] * 9])
+    traced = memory[:9]
+    np.testing.assert_array_equal(accepted(plain, log_ratios), accepted(traced, log_ratios))
+    assert plain[0] == traced[0] == 1043
+    assert traced[1] == 43
+    assert list(memory[2::2]) == [1000, 1001, 1002, 0]
+    np.testing.assert_array_equal(memory[3::2].view(float), [-0.7, np.nan, 3.0, 0.0])

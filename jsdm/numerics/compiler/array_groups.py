@@ -43,7 +43,7 @@ class ArrayGroup:
 
 def _lay_out(value: Any) -> tuple[Any, list[int]]:
     if isinstance(value, np.ndarray):
-        # No owner and no parent: the group keeps the array alive.
+        # As in `insides.ARRAY_LAYOUT`. No owner and no parent: the group keeps the array alive.
         head = [0, 0, value.size, value.itemsize, value.ctypes.data]
         return typeof(value), [*head, *value.shape, *value.strides]
     if isinstance(value, float):
