@@ -13,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from jsdm.analysis.assessment import checks, scores
+from jsdm.analysis.assessment import checks, explanatory, scores
 from jsdm.analysis.assessment.quantile_residuals import residuals
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction import covariates, gradients, new_species, predict, simulation
@@ -76,6 +76,7 @@ class Predictions(Result):
         *,
         of: str = "species",
         at: Mapping[str, Any] | None = None,
+        others: str = "fixed",
         points: int = 50,
         kind: str = "mean",
         probability: float = 0.9,
@@ -84,13 +85,16 @@ class Predictions(Result):
         """Predictions `of` "species", "richness" or "traits" over a covariate's fitted range.
 
         Gives the columns `value`, `name`, `mean`, `lower` and `upper`. Other covariates are held
-        `at` the values given, or else at their median or commonest class.
+        `at` the values given, or else at their median or commonest class. With
+        `others="follow"` they take instead their expected value, or likeliest class, at each value
+        of the variable. `attrs["others"]` lists the values that they took.
         """
         return gradients.response_curve(
             self,
             variable,
             of=of,
             at=at,
+            others=others,
             points=points,
             kind=kind,
             probability=probability,
@@ -193,6 +197,27 @@ class Predictions(Result):
         Missing cells are left out. `attrs["conditions"]` says which effects were taken as known.
         """
         return scores.log_probability(self, y, sites, unknown=unknown, most=draws)
+
+    def explanatory_power(self, *, draws: int | None = None) -> pd.DataFrame:
+        """How well the fit describes the records that it was fitted to.
+
+        Parameters
+        ----------
+        draws
+            The most posterior draws to use. By default from 25 to 1,000, fewer for larger tables.
+
+        Returns
+        -------
+        A row per species. `auc` and `tjur_r2` score the probability of presence, and `rmse` and
+        `r2` the mean, given each site's own factors, as Hmsc's `evaluateModelFit` does. Those
+        factors were learned from the same records, so these scores flatter the model.
+        `marginal_auc` and the rest are from the covariates alone. An undefined score is NaN.
+
+        Examples
+        --------
+        >>> fit.explanatory_power()[["tjur_r2", "marginal_tjur_r2"]].mean()  # doctest: +SKIP
+        """
+        return explanatory.explanatory_power(self, most=draws)
 
     def lpml(self, *, draws: int | None = None) -> float:
         """The logarithm of the pseudo-marginal likelihood, per site. Higher is better."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,15 +28,72 @@ class Summaries(Result):
     """Summaries of a fit. `level=None` means all random levels together, and a name that level."""
 
     def summary(
-        self, quantity: str = "coef", *, units: str = "standardised", probability: float = 0.9
+        self,
+        quantity: str = "coef",
+        *,
+        units: str = "standardised",
+        scale: str = "conditional",
+        probability: float = 0.9,
     ) -> pd.DataFrame:
-        """Posterior mean, sd, central interval and support (the probability of the mean's sign).
+        """Estimates with their intervals.
 
-        `quantity` is "coef", "trait_effect", "n_factors", "variance_explained" or, where the model
-        has them, "range", "phylogenetic_signal", "dispersion" and "noise_variance". Numeric terms
-        count per standard deviation, or per unit of their own with `units="original"`.
+        Parameters
+        ----------
+        quantity
+            "coef", "trait_effect", "trait_share", "n_factors", "variance_explained" or, where the
+            model has them, "range", "phylogenetic_signal", "dispersion" and "noise_variance".
+        units
+            Numeric terms count per standard deviation, or with "original" per unit of their own.
+        scale
+            With "marginal", coefficients with a probit link are divided by their species' total
+            residual standard deviation, so that species can be compared. Others stay as they are.
+        probability
+            That of the central interval.
+
+        Returns
+        -------
+        A row per parameter: `mean`, `sd`, `lower` and `upper`. Coefficients and trait effects also
+        have `support`, the probability of the mean's sign. The traits' share has `chance`, what
+        traits with no effect would give, and `p_value`, how often they would give as much.
+
+        Examples
+        --------
+        >>> fit.summary(scale="marginal").xs("AprMay", level="term")  # doctest: +SKIP
         """
-        return estimates.summary(self, quantity, units=units, probability=probability)
+        return estimates.summary(self, quantity, units=units, scale=scale, probability=probability)
+
+    def contrasts(
+        self,
+        variable: str,
+        *,
+        at: Mapping[str, Any] | None = None,
+        scale: str = "conditional",
+        probability: float = 0.9,
+    ) -> pd.DataFrame:
+        """The difference between every pair of a variable's classes, for each species.
+
+        Parameters
+        ----------
+        variable
+            A categorical variable of the formula, such as "Habitat", or "Year" for `factor(Year)`.
+        at
+            Values for the variables that it interacts with, as in {"Temp": 5}. Differences are
+            averaged over the fitted sites' values of any that are left out.
+        scale, probability
+            As in `summary`.
+
+        Returns
+        -------
+        A row per `species`, `class` and `other_class`, with the `mean`, `sd`, `lower`, `upper` and
+        `support` of the linear predictor in the first class less that in the other.
+
+        Examples
+        --------
+        >>> fit.contrasts("Habitat").loc["Parus_major"]  # doctest: +SKIP
+        """
+        from jsdm.analysis.summaries.contrasts import contrasts
+
+        return contrasts(self, variable, at=at, scale=scale, probability=probability)
 
     def diagnostics(self) -> pd.DataFrame:
         """R-hat and bulk and tail effective sample sizes, a row per identified quantity.
@@ -117,8 +175,12 @@ class Summaries(Result):
         return variance.variance_partitioning(self, groups)
 
     def trait_share(self) -> pd.Series:
-        """The share of the differences among species that traits explain: by term, and overall."""
-        return variance.trait_share(self)
+        """The share of the differences among species that traits explain: by term, and overall.
+
+        A note says if that is no more than chance. `summary("trait_share")` adds each share's
+        interval and chance level.
+        """
+        return estimates.trait_share(self)
 
     def variance_explained(self, *, level: str | None = None) -> xr.DataArray:
         """By chain and draw, the share of the residual variance that the factors explain."""

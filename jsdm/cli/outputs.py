@@ -2,34 +2,32 @@
 
 from __future__ import annotations
 
-import re
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-import networkx as nx
 import pandas as pd
 
+from jsdm.analysis.assessment.explanatory import explanatory_power, scored_unasked
 from jsdm.analysis.posterior.diagnostics import diagnostics
 from jsdm.analysis.posterior.result import Result
-from jsdm.analysis.summaries.associations import correlation, partial_correlation
+from jsdm.analysis.summaries.associations import associations, correlation, partial_correlation
+from jsdm.analysis.summaries.contrasts import all_contrasts
 from jsdm.analysis.summaries.estimates import coefficient_table, summary
-from jsdm.analysis.summaries.factor_maps import factor_map
+from jsdm.analysis.summaries.factor_maps import fitted_coordinates, fitted_factors
 from jsdm.analysis.summaries.network import network
-from jsdm.plots.export import save_figures
+from jsdm.analysis.summaries.variance import variance_partitioning
+from jsdm.plots.export import save_figures, shows_pairs
 from jsdm.report.html import write_report
 from jsdm.storage.atomic import replacing
+from jsdm.storage.file_names import folder_names
+from jsdm.storage.graphml import write_graphml
+from jsdm.storage.map_files import write_layer
 from jsdm.storage.spreadsheet import write_csv
 
 
 def write_outputs(result: Result, folder: Path) -> list[Path]:
     """Write everything but the fit file, tables first, and return the files."""
-    written = [
-        _table(coefficient_table(result), folder / "coefficients.csv", index=False),
-        _table(summary(result, "trait_effect"), folder / "trait_effects.csv"),
-        _table(diagnostics(result), folder / "diagnostics.csv", index=False),
-        *_associations(result, folder, level=None),
-    ]
+    written = [*_tables(result, folder), *_associations(result, folder, level=None)]
     levels = [grouping.name for grouping in result.model.levels]
     if len(levels) > 1:
         for level, name in zip(levels, folder_names(levels), strict=True):
@@ -39,27 +37,34 @@ def write_outputs(result: Result, folder: Path) -> list[Path]:
     return [*written, write_report(result, folder / "report.html")]
 
 
-def folder_names(levels: list[str]) -> list[str]:
-    """Name a folder after each level, in a way that any file system takes and tells apart."""
-    names: list[str] = []
-    for level in levels:
-        name = re.sub(r"[^\w-]+", "_", level)[:60] or "level"
-        while name.casefold() in map(str.casefold, names):
-            name += "_"
-        names.append(name)
-    return names
+def _tables(result: Result, folder: Path) -> Iterator[Path]:
+    model = result.model
+    yield _table(coefficient_table(result), folder / "coefficients.csv", index=False)
+    yield _table(summary(result, "trait_effect"), folder / "trait_effects.csv")
+    yield _table(diagnostics(result), folder / "diagnostics.csv", index=False)
+    if len(model.trait_design.terms) > 1:
+        yield _table(summary(result, "trait_share"), folder / "trait_share.csv")
+    if (contrasts := all_contrasts(result)) is not None:
+        yield _table(contrasts, folder / "contrasts.csv")
+    if model.levels or len(model.design.terms) > 1:
+        yield _table(variance_partitioning(result), folder / "variance_partitioning.csv")
+    if scored_unasked(model):
+        yield _table(explanatory_power(result), folder / "explanatory_power.csv")
 
 
 def _associations(result: Result, folder: Path, level: str | None) -> Iterator[Path]:
     yield _table(correlation(result, level=level), folder / "correlation.csv")
     yield _table(partial_correlation(result, level=level), folder / "partial_correlation.csv")
-    with replacing(folder / "network.graphml") as temporary:
-        nx.write_graphml(network(result, "partial", level=level), temporary)
+    if shows_pairs(result):
+        yield _table(associations(result, level), folder / "associations.csv", index=False)
+    write_graphml(network(result, "partial", level=level), folder / "network.graphml")
     yield folder / "network.graphml"
     if result.model.community.coordinates is not None and result.model.levels:
-        with replacing(folder / "factors.gpkg") as temporary, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "'crs' was not provided")
-            factor_map(result, level=level).to_file(temporary, layer="factors", index=True)
+        factors, xy = fitted_factors(result, level), fitted_coordinates(result)
+        with replacing(folder / "factors.gpkg") as temporary:
+            write_layer(
+                temporary, "factors", factors, xy, result.model.community.crs, geometry="geom"
+            )
         yield folder / "factors.gpkg"
 
 

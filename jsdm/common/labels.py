@@ -58,6 +58,25 @@ def repeated(labels: Iterable[str]) -> list[str]:
     return [label for label, count in Counter(labels).items() if count > 1]
 
 
+def free_name(name: str, taken: Iterable[str]) -> str:
+    """`name`, with underscores added until it differs from all these in more than case."""
+    folded = {other.casefold() for other in taken}
+    while name.casefold() in folded:
+        name += "_"
+    return name
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """The names, with underscores added to each that repeats an earlier one in all but case."""
+    folded, result = set(), []
+    for name in names:
+        while name.casefold() in folded:
+            name += "_"
+        folded.add(name.casefold())
+        result.append(name)
+    return result
+
+
 def plain(label: str) -> str:
     """Reduce a class or a name to what slips of typing leave alone, keeping signs such as '<'."""
     text = unicodedata.normalize("NFKC", label).casefold().replace("_", " ")

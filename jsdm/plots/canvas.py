@@ -17,15 +17,18 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 from matplotlib.transforms import offset_copy
 
 from jsdm.plots import style
+from jsdm.plots.labels import borrowed_fonts, short
 
 MARGIN = 0.12
 PAGE_WIDTH = 7.0
 """The full width of a journal's page, in inches."""
 
+_LONGEST_TITLE = 80
 _SIDES: dict[str, tuple[tuple[int, int], dict[str, Any]]] = {
     "left": ((-1, 0), {"ha": "right", "va": "center_baseline"}),
     "right": ((1, 0), {"ha": "left", "va": "center_baseline"}),
@@ -49,6 +52,7 @@ def _advance(character: str) -> float:
     """Width of a character in inches, for text of one point."""
     measure = text_to_path.get_text_width_height_descent
     font = FontProperties(size=100)
+    font.set_family([*font.get_family(), *borrowed_fonts])
     framed, frame = (measure(text, font, ismath=False)[0] for text in (f"|{character}|", "||"))
     return (framed - frame) / 100 / 72
 
@@ -124,12 +128,14 @@ class Canvas:
 
     def title(self, ax: Axes, text: str, size: float = style.TITLE) -> None:
         """Head a panel."""
-        ax.set_title(text, fontsize=size * self.scale, y=1.0, pad=4 * self.scale)
+        ax.set_title(
+            short(text, _LONGEST_TITLE), fontsize=size * self.scale, y=1.0, pad=4 * self.scale
+        )
 
     def label_axes(self, ax: Axes, x: str = "", y: str = "") -> None:
         """Name the two axes of a panel."""
-        ax.set_xlabel(x, fontsize=style.TEXT * self.scale, labelpad=3 * self.scale)
-        ax.set_ylabel(y, fontsize=style.TEXT * self.scale, labelpad=3 * self.scale)
+        ax.set_xlabel(short(x), fontsize=style.TEXT * self.scale, labelpad=3 * self.scale)
+        ax.set_ylabel(short(y), fontsize=style.TEXT * self.scale, labelpad=3 * self.scale)
 
     def name_cells(
         self,
@@ -158,7 +164,7 @@ class Canvas:
         )
         bar.outline.set(linewidth=0.4 * self.scale, edgecolor=style.MUTED)
         bar.locator = style.few_ticks(4 if width > 1.2 else 2)
-        bar.set_label(label, fontsize=style.SMALL * self.scale, labelpad=2 * self.scale)
+        bar.set_label(short(label), fontsize=style.SMALL * self.scale, labelpad=2 * self.scale)
 
     def legend(
         self, entries: Sequence[tuple[Artist, str]], left: float, top: float, **options: Any
@@ -180,6 +186,8 @@ def drawing(width: float, height: float, ax: Axes | None = None) -> Iterator[Can
     canvas = Canvas(width, height, ax)
     with matplotlib.rc_context(style.settings(canvas.scale)):
         yield canvas
+    for text in canvas.figure.findobj(Text) if borrowed_fonts else ():
+        text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *borrowed_fonts])))
 
 
 def nothing_to_show(reason: str, ax: Axes | None = None) -> Figure:

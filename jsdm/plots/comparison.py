@@ -14,6 +14,7 @@ from jsdm.analysis.assessment.comparison import Tables
 from jsdm.common.arguments import check_choice
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, PAGE_WIDTH, Canvas, drawing
+from jsdm.plots.labels import short, short_names
 from jsdm.plots.network import write_name
 from jsdm.plots.placement import NAME_DROP, place_nodes
 
@@ -55,10 +56,13 @@ def _scatter(canvas: Canvas, panel: Axes, means: pd.DataFrame) -> None:
 
 def _networks(canvas: Canvas, graphs: dict[str, nx.Graph], kind: str, top: float) -> None:
     together = nx.compose(*graphs.values())
+    shown = dict(zip(together, short_names(together), strict=True))
     together.remove_nodes_from(list(nx.isolates(together)))
     points, named = np.empty((0, 2)), np.empty(0, dtype=bool)
     if len(together):
-        points, named = place_nodes(together, np.full(2, _NETWORK), _MOST_NAMES)
+        points, named = place_nodes(
+            nx.relabel_nodes(together, shown), np.full(2, _NETWORK), _MOST_NAMES
+        )
     places = dict(zip(together, points, strict=True))
     strongest = max((w for g in graphs.values() for *_, w in g.edges(data="strength")), default=1)
     for column, (name, graph) in enumerate(graphs.items()):
@@ -74,9 +78,9 @@ def _networks(canvas: Canvas, graphs: dict[str, nx.Graph], kind: str, top: float
         panel.scatter(points[:, 0], points[:, 1], 9 * canvas.scale**2, style.INK, zorder=3)
         for species in compress(together, named):
             x, y = places[species]
-            write_name(canvas, panel, (x, y - NAME_DROP), str(species))
+            write_name(canvas, panel, (x, y - NAME_DROP), shown[species])
         cut = f", the strongest {len(edges):,} shown" * (len(edges) < graph.number_of_edges())
-        canvas.title(panel, f"{name}: {graph.number_of_edges():,} {kind} edges{cut}")
+        canvas.title(panel, f"{short(name, 20)}: {graph.number_of_edges():,} {kind} edges{cut}")
     signs = {"Positive": style.POSITIVE, "Negative": style.NEGATIVE}
     key = [(Line2D([], [], color=colour), sign) for sign, colour in signs.items()]
     canvas.legend(key, MARGIN, top + _NETWORK + 0.08, ncols=2)

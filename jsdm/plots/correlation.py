@@ -12,6 +12,7 @@ from jsdm.common.arguments import check_share
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, Canvas, drawing, widest
 from jsdm.plots.heatmaps import paint
+from jsdm.plots.labels import short, short_names
 from jsdm.plots.species_lists import chosen_columns
 
 _NAMED_ON_BOTH_AXES = 80
@@ -35,7 +36,7 @@ def correlation(
     if min_support:
         values[support(result, kind, level).to_numpy()[np.ix_(order, order)] < min_support] = 0
     np.fill_diagonal(values, np.nan)
-    names, count = [str(name) for name in table.index[order]], len(order)
+    names, count = np.array(short_names(table.index))[order].tolist(), len(order)
     both = count <= _NAMED_ON_BOTH_AXES
     side = float(np.clip(0.2 * count, 1.8, max(5.2, min(count, 80) * 0.075) if both else 6.6))
     size = min(style.TEXT, 58 * side / count * (1 if both else 2.4), 7.5 if both else 5.5)
@@ -50,7 +51,9 @@ def correlation(
         panel.set(facecolor=style.FAINT, xticks=[], yticks=[])
         if room:
             _name_species(canvas, panel, names, size, both)
-        canvas.title(panel, f"{kind.capitalize()} correlations" + (f": {level}" if level else ""))
+        canvas.title(
+            panel, f"{kind.capitalize()} correlations" + (f": {short(level, 24)}" if level else "")
+        )
         order_note = "" if both else "; columns in the order of the rows"
         canvas.colour_key(cells, left + side / 2 - 0.85, key_top, 1.7, f"Correlation{order_note}")
     return canvas.figure

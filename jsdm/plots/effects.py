@@ -13,6 +13,7 @@ from jsdm.analysis.summaries.representative import representative
 from jsdm.model.specification import prior_units
 from jsdm.plots.canvas import nothing_to_show
 from jsdm.plots.heatmaps import Table, species_table
+from jsdm.plots.labels import short, short_names
 from jsdm.plots.species_lists import Rows, chosen_columns, trait_classes
 
 _MOST_GROUPS = 12
@@ -47,12 +48,15 @@ def loadings(
     side = None
     if len(beta) > 1 and beta.notna().any().any():
         key = "β (red: more likely to load)"
-        side = Table("Trait effects on sparsity", key, beta.to_numpy(), rows=list(beta.index))
+        side = Table(
+            "Trait effects on sparsity", key, beta.to_numpy(), rows=short_names(beta.index)
+        )
+    title = "Loadings" + (f": {short(level)}" if level else "")
     several = chosen.details.level[names].nunique() > 1
     return species_table(
         Rows.of(chosen.loadings.index, order, headings),
-        [name.replace("_factor_", " ") if several else name.rpartition("_")[2] for name in names],
-        Table("Loadings" + (f": {level}" if level else ""), "Loading (white: exactly 0)", values),
+        short_names(n.replace("_factor_", " ") if several else n.rpartition("_")[2] for n in names),
+        Table(title, "Loading (white: exactly 0)", values),
         side,
         column_title="Factor",
         ax=ax,
@@ -64,7 +68,7 @@ def coefficients(
 ) -> Figure:
     """Mean coefficients and trait effects, with the tree if the community has one."""
     model, tree = result.model, result.model.community.tree
-    labels, terms = model.responses.labels, list(model.design.terms)
+    labels, terms = model.responses.labels, short_names(model.design.terms)
     kept = slice(0 if intercept or len(terms) == 1 else 1, None)
     means, marks = (part[:, kept] for part in _estimates(result, "coef", len(labels)))
     means = means / prior_units(model)[1][:, None]
@@ -76,7 +80,7 @@ def coefficients(
     side = None
     if len(model.trait_design.terms) > 1:
         effects, sure = (part[kept].T for part in _estimates(result, "trait_effect", len(terms)))
-        traits = model.trait_design.terms
+        traits = short_names(model.trait_design.terms)
         side = Table("Trait effects", "Effect on the coefficient", effects, sure, traits)
     rows, dots = Rows.of(labels, order), f"• The sign has a probability of {SUPPORTED} or more."
     return species_table(

@@ -14,6 +14,7 @@ from jsdm.analysis.posterior.result import Result
 from jsdm.plots import checks, correlation, effects, factors, network, ordination, traces, variance
 from jsdm.plots.canvas import detached
 from jsdm.storage.atomic import replacing
+from jsdm.storage.file_names import clipped
 
 DPI = 250
 _MOST_CHECKED_CELLS = 1_000_000
@@ -82,6 +83,6 @@ def _suffix(result: Result, level: str | None) -> str:
     if level is None:
         return ""
     names = [grouping.name for grouping in result.model.levels]
-    safe = [re.sub(r"\W+", "_", name)[:60].casefold() for name in names]
+    safe = [clipped(re.sub(r"\W+", "_", name).casefold()) for name in names]
     position = names.index(level)
     return f"-{safe[position]}" + (f"-{position + 1}" if safe.count(safe[position]) > 1 else "")

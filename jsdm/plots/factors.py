@@ -18,6 +18,7 @@ from jsdm.community.coordinates import coordinates_of, has_geometry
 from jsdm.model.levels import Grouping, Kind
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, PAGE_WIDTH, drawing, nothing_to_show, widest
+from jsdm.plots.labels import short, short_names
 from jsdm.plots.maps import Sheet, by_place, distance_unit, signed_colours, unwrapped
 
 _SHOWN = 4
@@ -69,7 +70,7 @@ def has_places(result: Result, grouping: Grouping) -> bool:
 
 def _headings(result: Result, name: str) -> tuple[str, str]:
     details = representative(result).details.loc[name]
-    level = f"{details['level']}: f" if len(result.model.levels) > 1 else "F"
+    level = f"{short(details['level'], 20)}: f" if len(result.model.levels) > 1 else "F"
     about = f"{counted(int(details['species']), 'species')}, {details['variance_share']:.0%}"
     if np.isnan(reach := details.get("range", np.nan)):
         about += " of variance"
@@ -143,7 +144,7 @@ def _by_unit(result: Result, grouping: Grouping, values: pd.DataFrame, ax: Axes 
         along = grouping.points[:, 0]
     order, names = (
         np.argsort(along),
-        np.array([str(unit).removesuffix(" 00:00:00") for unit in grouping.units]),
+        np.array(short_names(str(unit).removesuffix(" 00:00:00") for unit in grouping.units)),
     )
     ticked = _spaced(along, order) if in_time or len(order) <= _MOST_NAMED_UNITS else order[:0]
     left, pitch, width = MARGIN + 0.45, 1.15, min(PAGE_WIDTH - 0.7, 2.6 + 0.12 * len(order))

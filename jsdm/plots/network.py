@@ -22,6 +22,7 @@ from jsdm.plots.canvas import (
     legend_shape,
     nothing_to_show,
 )
+from jsdm.plots.labels import short, short_names, with_short_names
 from jsdm.plots.placement import NAME_DROP, place_nodes
 from jsdm.plots.species_lists import UNKNOWN, trait_classes
 
@@ -46,6 +47,7 @@ def network(
         labels = whole_number("labels", labels, 0)
     whole = networks.network(result, kind, level, threshold=threshold, min_support=min_support)
     classes = community_classes(whole) if colour is None else trait_classes(result, colour)
+    whole = with_short_names(whole)
     graph = whole.copy()
     graph.remove_nodes_from(list(nx.isolates(whole)))
     rule = _rule(whole)
@@ -55,7 +57,8 @@ def network(
     classes = classes[linked].cat.remove_unused_categories()
     width = PAGE_WIDTH - 2 * MARGIN
     height = float(np.clip(0.85 * len(graph) ** 0.5, 2.0, 7.0))
-    names = [str(name) for name in classes.cat.categories]
+    names = short_names(classes.cat.categories)
+    classes = classes.cat.rename_categories(names)
     columns, legend_height = legend_shape(names, width)
     top = MARGIN + 0.2
     foot = top + height + legend_height + 0.42
@@ -69,7 +72,7 @@ def network(
         edge_key = _draw_edges(canvas, panel, graph, points)
         node_key = _draw_nodes(canvas, panel, classes, points, named)
         _write_names(canvas, panel, graph, points, named)
-        title = "Community" if colour is None else str(colour)
+        title = "Community" if colour is None else short(colour)
         canvas.legend(node_key, MARGIN, top + height + 0.03, ncols=columns, title=title)
         canvas.legend(edge_key, MARGIN, foot - 0.2, ncols=len(edge_key), handlelength=2.6)
         note = _footnote(rule, int((~linked).sum()), named)

@@ -12,6 +12,7 @@ from jsdm.analysis.summaries import ordination as ordinations
 from jsdm.common.arguments import positions, whole_number
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, Canvas, drawing, legend_shape, nothing_to_show, text_width
+from jsdm.plots.labels import short, short_names
 from jsdm.plots.network import write_name
 from jsdm.plots.placement import Floor
 
@@ -40,7 +41,7 @@ def ordination(
     if covariate is not None:
         numeric = covariate.dtype.kind in "fiu"
         classes = [] if numeric else sorted(covariate.dropna().astype(str).unique())
-        columns, key_height = (1, 0.25) if numeric else legend_shape(classes, _SIDE)
+        columns, key_height = (1, 0.25) if numeric else legend_shape(short_names(classes), _SIDE)
         key_height += 0.2
     foot = _TOP + _SIDE + 0.38
     with drawing(_LEFT + _SIDE + MARGIN, foot + key_height + 0.1 + MARGIN, ax) as canvas:
@@ -63,8 +64,9 @@ def ordination(
             canvas.colour_key(shades, _LEFT, foot + 0.04, 1.8, str(colour))
         else:
             key = _by_class(panel, sites, covariate, classes, dots)
-            canvas.legend(key, _LEFT, foot, ncols=columns, title=str(colour))
-        _draw_arrows(canvas, panel, scores.species * stretch, reach, labels)
+            canvas.legend(key, _LEFT, foot, ncols=columns, title=short(colour))
+        tips = scores.species.set_axis(short_names(scores.species.index)) * stretch
+        _draw_arrows(canvas, panel, tips, reach, labels)
         canvas.title(panel, "Residual ordination" + (f": {level}" if level else ""))
         names = [
             f"Axis {n + 1} ({share:.0%} of the factors' variance)"
@@ -89,10 +91,10 @@ def _by_class(
     key: list[tuple[Artist, str]] = []
     known = covariate.notna().to_numpy()
     ax.scatter(sites[~known, 0], sites[~known, 1], c=style.FAINT, **dots)
-    for number, name in enumerate(classes):
+    for number, (name, shown) in enumerate(zip(classes, short_names(classes), strict=True)):
         own = known & (covariate.astype(str) == name).to_numpy()
         fill, marker = style.symbol(number)
-        key.append((ax.scatter(sites[own, 0], sites[own, 1], c=fill, marker=marker, **dots), name))
+        key.append((ax.scatter(sites[own, 0], sites[own, 1], c=fill, marker=marker, **dots), shown))
     return key
 
 

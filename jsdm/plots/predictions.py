@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
@@ -21,6 +22,7 @@ from jsdm.common.arguments import positions
 from jsdm.community.coordinates import coordinates_of
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, PAGE_WIDTH, Canvas, drawing, text_width, widest
+from jsdm.plots.labels import short, short_names
 from jsdm.plots.maps import Sheet, by_place, unwrapped
 
 _CURVES = 12
@@ -36,12 +38,13 @@ def response_curve(
     of: str = "species",
     species: object = None,
     at: Mapping[str, Any] | None = None,
+    others: str = "fixed",
     kind: str = "mean",
     probability: float = 0.9,
 ) -> Figure:
     """A panel for each species, or for the twelve that respond most; or for richness or traits."""
     table = gradients.response_curve(
-        result, variable, of=of, at=at, kind=kind, probability=probability
+        result, variable, of=of, at=at, others=others, kind=kind, probability=probability
     )
     curves = _chosen_curves(table, of, species)
     by_class = variable in class_columns(result.model)
@@ -49,7 +52,7 @@ def response_curve(
     columns = min(len(curves), 4 if len(curves) > 9 else 3)
     across = min((PAGE_WIDTH - 2 * MARGIN - 0.15) / columns, 3.4)
     down = 0.72 * across + 0.1
-    names = [str(value) for value in table["value"].unique()]
+    names = short_names(table["value"].unique())
     upright = by_class and len(names) * (widest(names, style.SMALL) + 0.04) > across - 0.45
     foot = MARGIN + math.ceil(len(curves) / columns) * down
     foot += 0.25 + (widest(names, style.SMALL) if upright else 0.1)
@@ -66,10 +69,16 @@ def response_curve(
             canvas.write(left, top + 0.09, str(name) * (of != "richness"), size, style=slant)
             last = number + columns >= len(curves)
             panel.tick_params(axis="x", labelbottom=last, labelrotation=90 * upright)
-            canvas.label_axes(panel, str(variable) * last)
+            canvas.label_axes(panel, short(variable, 26) * last)
         middle = MARGIN + 0.12 + math.ceil(len(curves) / columns) * down / 2
         canvas.write(MARGIN, middle, label, style.TEXT, rotation=90, va="center")
         note = f"Posterior mean and {probability:.0%} interval."
+        if table.attrs["others"]:
+            note += (
+                " Other covariates follow."
+                if others == "follow"
+                else " Other covariates are fixed."
+            )
         canvas.write(MARGIN + 0.52, foot, note, style.SMALL, color=style.MUTED)
     return canvas.figure
 
@@ -98,6 +107,7 @@ def prediction_map(
     flags = by_place(xy, pd.DataFrame(outside))[1].to_numpy()[:, 0] > 0
     xy, values = by_place(xy, values)
     label = _value_name(result, of, kind)
+    titles = ["Richness"] if species is None else short_names(community.y.columns)
     colours = ScalarMappable(Normalize(), style.AMOUNT.with_extremes(bad=style.FAINT))
     colours.set_array(np.ma.masked_invalid(values.to_numpy()))
     if label == _PRESENCE:
@@ -105,8 +115,8 @@ def prediction_map(
     colours.autoscale_None()
     sheet = Sheet.around(xy, community.crs, values.shape[1] + int(flags.any()))
     with drawing(*sheet.size, ax) as canvas:
-        for number, (name, column) in enumerate(values.items()):
-            title = "Richness" if species is None else str(name)
+        for number, (_, column) in enumerate(values.items()):
+            title = titles[shown[number]]
             panel = sheet.panel(canvas, number, title, "Grey: no value" * bool(column.hasnans))
             sheet.dots(canvas, panel, xy, column.to_numpy(), colours)
         if flags.any():
@@ -133,7 +143,8 @@ def _chosen_curves(table: pd.DataFrame, of: str, species: object) -> dict[Any, p
     elif of == "species" and len(names) > _CURVES:
         change = np.array([np.ptp(curve["mean"]) for curve in curves.values()])
         names = names[np.argsort(-change, kind="stable")[:_CURVES]]
-    return {name: curves[name] for name in names}
+    shown = dict(zip(curves, short_names(curves), strict=True))
+    return {shown[name]: curves[name] for name in names}
 
 
 def _value_name(result: Result, of: str, kind: str) -> str:
@@ -146,11 +157,17 @@ def _value_name(result: Result, of: str, kind: str) -> str:
 def _draw_curve(canvas: Canvas, ax: Axes, curve: pd.DataFrame, classes: list[str] | None) -> None:
     lower, mean, upper = (curve[name].to_numpy(float) for name in ("lower", "mean", "upper"))
     if classes is None:
-        along = curve["value"].to_numpy(float)
+        dated = curve["value"].dtype.kind == "M"
+        along = curve["value"].to_numpy(None if dated else float)
         ax.fill_between(along, lower, upper, color=_COLOUR, alpha=0.2, lw=0)
         ax.plot(along, mean, color=_COLOUR, lw=1.2 * canvas.scale)
         ax.margins(x=0)
-        ax.xaxis.set_major_locator(style.few_ticks())
+        ax.xaxis.set_major_locator(
+            dates.AutoDateLocator(minticks=2, maxticks=5) if dated else style.few_ticks()
+        )
+        if dated:
+            locator = ax.xaxis.get_major_locator()
+            ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
     else:
         along = np.arange(len(classes))
         ax.vlines(along, lower, upper, _COLOUR, lw=1.2 * canvas.scale)

@@ -18,7 +18,8 @@ from jsdm.analysis.posterior.quantities import available
 from jsdm.analysis.posterior.result import Result
 from jsdm.common.arguments import check_choice, whole_number
 from jsdm.plots import style
-from jsdm.plots.canvas import MARGIN, PAGE_WIDTH, Canvas, drawing, legend_shape
+from jsdm.plots.canvas import MARGIN, PAGE_WIDTH, Canvas, drawing, legend_shape, text_width
+from jsdm.plots.labels import short
 
 _COLUMNS = 2
 _PITCH = 1.3
@@ -97,5 +98,6 @@ def _head(canvas: Canvas, row: pd.Series, left: float, top: float) -> None:
     if not np.isnan(row["r_hat"]):
         about += f": R-hat {row['r_hat']:.2f}, ESS {row['ess_bulk']:,.0f}"
     canvas.write(left, top, about, style.TEXT)
-    size = min(style.SMALL, 360 / max(len(row["name"]), 1))
-    canvas.write(left, top + 0.14, row["name"], size, color=style.MUTED)
+    name = short(row["name"], 72)
+    size = min(style.SMALL, 2.9 / text_width(name or " ", 1))
+    canvas.write(left, top + 0.14, name, size, color=style.MUTED)

@@ -10,6 +10,7 @@ from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.summaries import variance
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, PAGE_WIDTH, drawing, legend_shape, nothing_to_show
+from jsdm.plots.labels import short_names
 from jsdm.plots.species_lists import Rows, chosen_columns
 
 
@@ -31,7 +32,7 @@ def variance_partitioning(
     colours = style.class_colours(len(means) - levels) + [
         str(g) for g in np.linspace(0.78, 0.3, levels)
     ]
-    names = [f"{name} ({share:.0%})" for name, share in means.items()]
+    names = [f"{n} ({share:.0%})" for n, share in zip(short_names(means.index), means, strict=True)]
     across = 3.6 / len(rows.blocks) ** 0.9
     lefts = MARGIN + np.cumsum([rows.name_width(block) + across + 0.25 for block in rows.blocks])
     width = lefts[-1] - 0.1 + MARGIN

@@ -10,6 +10,7 @@ from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.summaries.associations import KINDS, SUPPORTED, estimate, support
 from jsdm.analysis.summaries.network import THRESHOLD, column_traits, network
 from jsdm.plots import style
+from jsdm.plots.labels import short_names, with_short_names
 from jsdm.plots.network import NO_COMMUNITY, community_classes
 from jsdm.plots.placement import place_nodes
 from jsdm.plots.species_lists import UNKNOWN, trait_classes
@@ -27,6 +28,7 @@ def explorer_data(result: Result) -> dict[str, Any]:
     return {
         "size": (_INCHES * _UNITS_AN_INCH).tolist(),
         "species": [str(label) for label in result.model.responses.labels],
+        "short": short_names(result.model.responses.labels, for_page=True),
         "palette": style.PALETTE,
         "supported": SUPPORTED,
         "traits": [
@@ -48,7 +50,7 @@ def _level(result: Result, level: str | None) -> dict[str, Any]:
     """Both kinds of network share the partial one's positions, so that they can be compared."""
     edges = {kind: _edges(result, kind, level) for kind in KINDS}
     graph = network(result, "partial", level, threshold=edges["partial"]["start"])
-    points = place_nodes(graph, _INCHES)[0] * (1, -1) + (0, _INCHES[1])
+    points = place_nodes(with_short_names(graph), _INCHES)[0] * (1, -1) + (0, _INCHES[1])
     communities = community_classes(graph).cat.remove_unused_categories()
     return {
         "name": "All levels together" if level is None else level,

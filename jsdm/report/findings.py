@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from jsdm.analysis.assessment.explanatory import MARGINAL, explanatory_power, scored_unasked
 from jsdm.analysis.posterior.quantities import available
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.summaries.associations import SUPPORTED, associations, correlation, support
-from jsdm.analysis.summaries.estimates import summary
-from jsdm.analysis.summaries.variance import OVERALL, RANDOM, trait_share, variance_partitioning
+from jsdm.analysis.summaries.estimates import summary, trait_finding
+from jsdm.analysis.summaries.variance import RANDOM, variance_partitioning
 from jsdm.common.wording import counted, joined
 from jsdm.model.levels import Kind
 from jsdm.plots.checks import default_check
@@ -21,7 +22,7 @@ _MISFIT = 0.025
 
 def findings(result: Result) -> list[str]:
     """A sentence or two on each thing that the model can speak of."""
-    parts = (_variance, _responses, _traits, _associations, _factors, _structure)
+    parts = (_explained, _variance, _responses, _traits, _associations, _factors, _structure)
     return [sentence for part in parts for sentence in part(result)]
 
 
@@ -53,6 +54,35 @@ def _interval(row: pd.Series, form: str | None = None) -> str:
     return f"{mean} (90% interval {lower} to {upper})"
 
 
+def _explained(result: Result) -> Iterator[str]:
+    model = result.model
+    if not model.levels and len(model.design.terms) == 1:
+        return
+    if not scored_unasked(model):
+        yield "The table is too large to score for this page. fit.explanatory_power() scores it."
+        return
+    table = explanatory_power(result)
+    has_amounts = model.responses.layout.by_species(lambda family: family.has_amounts)
+    parts = {
+        "presence": (table.dropna(subset="auc"), {"auc": "AUC", "tjur_r2": "Tjur R²"}),
+        "the recorded values": (table[has_amounts].dropna(subset="r2"), {"r2": "R²"}),
+    }
+    for subject, (scored, names) in parts.items():
+        if len(scored):
+            means = scored.fillna(0).mean()  # A constant prediction explains nothing.
+            own, alone = (
+                joined(
+                    f"a mean {name} of {means[prefix + key]:z.2f}" for key, name in names.items()
+                )
+                for prefix in ("", MARGINAL)
+            )
+            both = f"{own} given each site's factors, and {alone} from the covariates alone"
+            yield (
+                f"At the fitted sites, the model explains {subject} for "
+                f"{counted(len(scored), 'species')} with {both if model.levels else own}."
+            )
+
+
 def _variance(result: Result) -> Iterator[str]:
     shares = variance_partitioning(result).mean().dropna().sort_values(ascending=False)
     if len(shares) > 1:
@@ -78,10 +108,7 @@ def _responses(result: Result) -> Iterator[str]:
 
 def _traits(result: Result) -> Iterator[str]:
     if len(result.model.trait_design.terms) > 1:
-        yield (
-            f"Traits account for {trait_share(result)[OVERALL]:.0%} of the differences among "
-            "species in how common they are and how they respond to the covariates."
-        )
+        yield trait_finding(result)
 
 
 def _associations(result: Result) -> Iterator[str]:

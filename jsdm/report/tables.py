@@ -8,13 +8,16 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from jsdm.analysis.assessment.explanatory import MARGINAL, explanatory_power, scored_unasked
 from jsdm.analysis.posterior import diagnostics
 from jsdm.analysis.posterior.quantities import available
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.summaries.associations import SUPPORTED, associations
+from jsdm.analysis.summaries.contrasts import all_contrasts
 from jsdm.analysis.summaries.estimates import coefficient_table, summary
 from jsdm.analysis.summaries.representative import representative
-from jsdm.analysis.summaries.variance import trait_share, variance_partitioning
+from jsdm.analysis.summaries.trait_share import BEYOND_CHANCE
+from jsdm.analysis.summaries.variance import variance_partitioning
 from jsdm.plots.export import shows_pairs
 from jsdm.plots.style import rounded
 
@@ -36,6 +39,11 @@ class Cell(NamedTuple):
     text: str
     value: str | None = None
 
+    @property
+    def is_long(self) -> bool:
+        """Whether the text would push the other columns out of sight, unless it is broken."""
+        return len(self.text) > 40
+
 
 @dataclass(frozen=True)
 class Table:
@@ -52,7 +60,12 @@ def tables(result: Result) -> dict[str, Table]:
     found = {"convergence": _convergence(result), "coefficients": _coefficients(result)}
     if len(model.design.terms) > 1:
         found["terms"] = _terms(result)
+    if (contrasts := all_contrasts(result)) is not None:
+        found["contrasts"] = _contrasts(contrasts)
+    if scored_unasked(model):
+        found["explanatory"] = _explanatory_power(result)
     if len(model.trait_design.terms) > 1:
+        found["trait_share"] = _trait_shares(result)
         effects = summary(result, "trait_effect").reset_index()
         found["traits"] = _table(
             effects, {"term": ("Term", _TEXT), "trait": ("Trait", _TEXT), **_ESTIMATE}
@@ -123,10 +136,50 @@ def _terms(result: Result) -> Table:
     signs = pd.DataFrame({"positive": clear > 0, "negative": clear < 0, "unclear": clear == 0})
     counts = signs.groupby(level="term").sum().loc[terms]
     columns = {"term": ("Term", _TEXT), **{name: (name.capitalize(), _WHOLE) for name in signs}}
-    if len(result.model.trait_design.terms) > 1:
-        counts["share"] = trait_share(result).to_numpy()[1:-1]
-        columns["share"] = ("Explained by traits", _SHARE)
     return _table(counts.reset_index(), columns)
+
+
+def _contrasts(table: pd.DataFrame) -> Table:
+    if len(table) > MOST_ROWS:
+        table = table.sort_values("support", ascending=False, kind="stable")
+    columns = {
+        "variable": ("Variable", _TEXT),
+        "species": ("Species", _TEXT),
+        "class": ("Class", _TEXT),
+        "other_class": ("Compared with", _TEXT),
+        **_ESTIMATE,
+    }
+    if (table["averaged_over"] != "").any():
+        columns["averaged_over"] = ("Averaged over", _TEXT)
+    whole = "They are the best supported; fit.contrasts() gives all."
+    return _table(table.reset_index(), columns, whole)
+
+
+def _trait_shares(result: Result) -> Table:
+    table = summary(result, "trait_share").reset_index()
+    table["verdict"] = (table["p_value"] <= BEYOND_CHANCE).map({True: "Yes", False: "No"})
+    columns = {
+        "term": ("Term", _TEXT),
+        **{name: (_ESTIMATE[name][0], _SHARE) for name in ("mean", "lower", "upper")},
+        "chance": ("By chance", _SHARE),
+        "p_value": ("p-value", ".3f"),
+        "verdict": ("More than chance?", _TEXT),
+    }
+    return _table(table, columns)
+
+
+def _explanatory_power(result: Result) -> Table:
+    table = explanatory_power(result).dropna(axis=1, how="all")
+    names = {"auc": "AUC", "tjur_r2": "Tjur R²", "rmse": "RMSE", "r2": "R²"}
+    if result.model.levels:
+        names |= {MARGINAL + key: f"{name}, covariates alone" for key, name in names.items()}
+    scores = {
+        key: (name, _ROUNDED if key.endswith("rmse") else _FIXED)
+        for key, name in names.items()
+        if key in table
+    }
+    whole = "fit.explanatory_power() gives all."
+    return _table(table.reset_index(), {"species": ("Species", _TEXT), **scores}, whole)
 
 
 def _variance(result: Result) -> Table:

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jsdm.common.labels import label_text, repeated
+from jsdm.common.labels import distinct, free_name, label_text, repeated
 from jsdm.common.wording import listing
 from jsdm.errors import InputError
 from jsdm.storage.rasters import Grid, require_rasterio
-from jsdm.storage.spreadsheet import guarded
+from jsdm.storage.spreadsheet import guarded, unlike_sylk
 
 _MOST_LAYER_COLUMNS = 1990  # SQLite allows 2000
 _MOST_BANDS = 65_535
@@ -44,21 +44,13 @@ class Layout:
     ascii_labels: bool
 
 
-def free_name(name: str, taken: Iterable[str]) -> str:
-    """`name`, with underscores added until it differs from all these in more than case."""
-    folded = {other.casefold() for other in taken}
-    while name.casefold() in folded:
-        name += "_"
-    return name
-
-
 def write_table(path: Path, layout: Layout, pieces: Iterable[Piece]) -> None:
     """CSV with seven significant digits. NaN is an empty cell."""
     header = _csv_cells([layout.label, *layout.coordinates, *layout.columns])
     plain = layout.ascii_labels and all(cell.isascii() for cell in header)
     pattern = ",%.12g" * len(layout.coordinates) + ",%.7g" * len(layout.columns) + "\n"
     with path.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="") as file:
-        file.write(",".join(header) + "\n")
+        file.write(unlike_sylk(",".join(header)) + "\n")
         for labels, xy, _, values in pieces:
             if xy is not None and layout.coordinates:
                 values = np.hstack([xy, values])
@@ -69,28 +61,46 @@ def write_table(path: Path, layout: Layout, pieces: Iterable[Piece]) -> None:
 
 def write_points(path: Path, layout: Layout, pieces: Iterable[Piece]) -> None:
     """A GeoPackage with one layer of points, "predictions"."""
-    import geopandas
-    import pyogrio
-
     _check_width(layout, _MOST_LAYER_COLUMNS, "GeoPackage")
     if twice := repeated(name.lower() for name in layout.columns):
         raise InputError(
             f"A GeoPackage can't tell names apart by case, and two are {listing(twice)}. "
             "Write a .csv file instead."
         )
-    taken = [layout.label, *layout.columns]
-    names = {"FID": free_name("fid", taken), "GEOMETRY_NAME": free_name("geometry", taken)}
     for number, (labels, xy, _, values) in enumerate(pieces):
         assert xy is not None
-        table = pd.DataFrame(values, columns=layout.columns)
-        table.insert(0, layout.label, labels.map(label_text))
-        table[names["GEOMETRY_NAME"]] = geopandas.points_from_xy(*xy.T, crs=layout.crs)
-        points = geopandas.GeoDataFrame(table, geometry=names["GEOMETRY_NAME"])
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "'crs' was not provided")
-            pyogrio.write_dataframe(
-                points, path, "predictions", "GPKG", append=number > 0, layer_options=names
-            )
+        table = pd.DataFrame(values, labels.map(label_text).rename(layout.label), layout.columns)
+        write_layer(path, "predictions", table, xy, layout.crs, append=number > 0)
+
+
+def write_layer(
+    path: Path,
+    layer: str,
+    table: pd.DataFrame,
+    xy: np.ndarray,
+    crs: Any,
+    *,
+    geometry: str = "geometry",
+    append: bool = False,
+) -> None:
+    """Points in a GeoPackage, with the table's labels as their first column.
+
+    The format's own two columns give way to the table's. A name that repeats an earlier one in all
+    but case, which the format ignores, gets an underscore.
+    """
+    import geopandas
+    import pyogrio
+
+    # geopandas reads the points into a column "geometry", over any other of that name.
+    wanted = [*map(str, table.columns), free_name(str(table.index.name or "index"), ["geometry"])]
+    *columns, label, fid, geometry = distinct([*wanted, "fid", geometry])
+    table = table.set_axis(columns, axis=1).rename_axis(label).reset_index()
+    table[geometry] = geopandas.points_from_xy(*xy.T, crs=crs)
+    points = geopandas.GeoDataFrame(table, geometry=geometry)
+    options = {"FID": fid, "GEOMETRY_NAME": geometry}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        pyogrio.write_dataframe(points, path, layer, "GPKG", append=append, layer_options=options)
 
 
 def write_raster(path: Path, layout: Layout, pieces: Iterable[Piece]) -> None:

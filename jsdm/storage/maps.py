@@ -24,13 +24,13 @@ from jsdm.analysis.prediction.predict import (
 from jsdm.analysis.prediction.records import encode_given
 from jsdm.analysis.prediction.request import Query, make_query
 from jsdm.analysis.prediction.sites import blocks, rows_at
-from jsdm.common.labels import label_text, repeated
+from jsdm.common.labels import free_name, label_text, repeated
 from jsdm.common.wording import listing
 from jsdm.errors import InputError, note
 from jsdm.parallel import map_tasks
 from jsdm.storage import map_files
 from jsdm.storage.atomic import check_writable, replacing
-from jsdm.storage.map_files import Layout, Piece, free_name
+from jsdm.storage.map_files import Layout, Piece
 from jsdm.storage.map_sources import Categories, Source, from_rasters, from_table
 from jsdm.storage.rasters import is_raster
 

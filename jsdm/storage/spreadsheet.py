@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from jsdm.common.labels import free_name
 from jsdm.storage.atomic import replacing
 
 _COMPUTED = re.compile(r"\s*'*[=+\-@]")
@@ -17,10 +18,22 @@ def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str], *, index: bool 
 
     Text that a spreadsheet would compute, such as `=1+1`, gets an apostrophe in front, which
     jsdm's reader takes off again. Text beyond ASCII brings a byte-order mark, which Excel needs.
+    The labels' heading gives way to a column of the same name.
     """
+    headings = [str(name) for name in frame.columns]
+    if index and frame.index.name in headings:
+        frame = frame.rename_axis(free_name(str(frame.index.name), headings))
     text = guarded(frame).to_csv(index=index, lineterminator="\n")
+    if "\r" in text:  # Python quotes a cell only for the characters that it ends its lines with.
+        text = guarded(frame).to_csv(index=index, lineterminator="\r\n")
+    text = unlike_sylk(text)
     with replacing(path) as temporary:
         temporary.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+
+
+def unlike_sylk(text: str) -> str:
+    """Quote a first cell that starts with ID, which Excel takes for the mark of another format."""
+    return re.sub(r"\A(ID[^,\n]*)", r'"\1"', text, count=1)
 
 
 def guarded(frame: pd.DataFrame) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import jsdm
 from jsdm.errors import InputError
 from jsdm.model.levels import Level
 from tests.known_fits import known_fit, known_model, known_sites
@@ -45,6 +46,50 @@ def test_classes_richness_and_traits(fit):
 def test_mistakes_are_named(fit, variable, at, message):
     with pytest.raises(InputError, match=message):
         fit.response_curve(variable, at=at)
+
+
+@pytest.fixture(scope="module")
+def tangled():
+    """Rain rises with temp, area falls steeply with it, and the habitats lie along it."""
+    sites, rng = known_sites(90), np.random.default_rng(4)
+    sites["rain"] = 3 * sites.temp + rng.normal(0, 4, 90)
+    sites["area"] = np.exp(-sites.temp / 2 + rng.normal(0, 0.5, 90))
+    sites["habitat"] = np.array(["bog", "fen", "wood"])[np.digitize(sites.temp, [8, 11])]
+    sites["effort"] = sites.temp.rank()
+    formula = "temp + rain + log(area) + habitat"
+    return known_fit(known_model(["poisson"] * 2, formula, sites=sites, offset="log(effort)"))
+
+
+def test_other_covariates_can_follow_a_number(tangled):
+    sites = tangled.model.community.sites
+    curve = tangled.response_curve("temp", others="follow", points=7)
+    grid = pd.DataFrame(curve.attrs["others"]).assign(temp=curve["value"][:7])
+    line = np.polyval(np.polyfit(sites.temp, sites.rain, 1), grid.temp)
+    np.testing.assert_allclose(grid.rain, line.clip(sites.rain.min(), sites.rain.max()))
+    assert list(grid.habitat) == [
+        ["bog", "fen", "wood"][k] for k in np.digitize(grid.temp, [8, 11])
+    ]
+    assert grid.area.iloc[-1] == sites.area.min() and set(grid.effort) == {sites.effort.median()}
+    np.testing.assert_allclose(curve["mean"], tangled.predict(grid).to_numpy().T.ravel())
+
+
+def test_other_covariates_can_follow_a_class_unless_they_are_held(tangled):
+    sites = tangled.model.community.sites
+    others = tangled.response_curve("habitat", others="follow", at={"rain": 20}).attrs["others"]
+    np.testing.assert_allclose(others["temp"], sites.groupby("habitat").temp.mean())
+    assert others["rain"] == [20] * 3
+    with pytest.raises(InputError, match="Did you mean 'follow'"):
+        tangled.response_curve("temp", others="following")
+
+
+def test_the_followers_are_those_of_hmscs_gradient(data_dir):
+    """The figures are from constructGradient in Hmsc 3.4-0, with its defaults."""
+    with pytest.warns(jsdm.Note):
+        birds = jsdm.read_hmsc(data_dir / "finnish-birds" / "hmsc" / "birds-2014.rds")
+    along = birds.response_curve("AprMay", others="follow", points=20).attrs["others"]
+    assert along["Habitat"] == ["We"] + ["Co"] * 19
+    by_class = birds.response_curve("Habitat", others="follow").attrs["others"]
+    assert by_class["AprMay"] == pytest.approx([6.31883, 5.76176, 3.48556, 7.47649, 2.11841], 1e-5)
 
 
 def test_new_values_new_combinations_and_new_classes_are_extrapolation():

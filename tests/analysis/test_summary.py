@@ -84,6 +84,6 @@ def test_every_shape_of_fit_has_every_table(shape):
     assert list(fit.representative().loadings.index) == labels
     assert np.isfinite(fit.ordination().sites).all().all()
     assert list(fit.variance_partitioning().index) == labels
-    assert fit.trait_share().between(0, 1).all()
+    assert fit.summary("trait_share")["mean"].between(0, 1).all()
     assert 0 <= fit.variance_explained().mean() < 1
     assert fit.diagnostics().r_hat.max() < 1.2

@@ -1,4 +1,4 @@
-"""Variance partitioning, and the share that traits explain."""
+"""Variance partitioning."""
 
 import copy
 
@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jsdm
-from jsdm.analysis.summaries.variance import variance_partitioning
+from jsdm.analysis.summaries.variance import term_groups, variance_partitioning
 from jsdm.api.summaries import Summaries
 from jsdm.errors import InputError
 from jsdm.formula.design import build_design
@@ -41,7 +41,7 @@ def test_shares_do_not_depend_on_where_a_variables_zero_lies(formula):
     )
     assert not np.allclose(change, np.eye(len(change)))
     pd.testing.assert_frame_equal(same.variance_partitioning(), fit.variance_partitioning())
-    assert same.trait_share()["Overall"] == pytest.approx(fit.trait_share()["Overall"])
+    pd.testing.assert_series_equal(*(f.summary("trait_share").loc["Overall"] for f in (same, fit)))
 
 
 def test_groups_take_variables_or_terms():
@@ -50,16 +50,16 @@ def test_groups_take_variables_or_terms():
     assert list(shares) == ["Climate", "Wood", "habitat", "Random: site"]
     with pytest.raises(InputError, match="Did you mean 'temp'"):
         fit.variance_partitioning(groups={"Climate": ["tmp"]})
-    with pytest.raises(InputError, match="two groups"):
-        fit.variance_partitioning(groups={"A": "temp", "B": "I(temp^2)"})
 
 
-def test_traits_explain_all_of_coefficients_that_they_predict_exactly():
-    fit = made_up_fit(200, draws=10)
-    exact = fit.model.trait_design.matrix @ fit.posterior.trait_effect.to_numpy().mT
-    np.testing.assert_allclose(with_posterior(fit, coef=exact).trait_share(), 1)
-    assert fit.trait_share().max() < 0.1
-    assert (made_up_fit(traits=False).trait_share() == 0).all()
+def test_a_term_in_two_groups_is_refused_and_listing_the_terms_settles_it():
+    fit = made_up_fit(formula="temp * rain + I(temp^2)")
+    with pytest.raises(InputError, match="'temp:rain' falls in two groups"):
+        fit.variance_partitioning(groups={"A": "temp", "B": "rain"})
+    terms = fit.model.design.terms
+    groups = {"line": ["temp"], "curve": ["I(temp^2)"], "wet": ["rain"], "both": ["temp:rain"]}
+    found = term_groups(fit.model.design, groups)
+    assert {name: [terms[k] for k in own] for name, own in found.items()} == groups
 
 
 def test_hmscs_own_partition_is_reproduced(data_dir):

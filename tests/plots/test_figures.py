@@ -1,17 +1,21 @@
 """Figures show the right numbers, keep their text legible and literal, and suit every fit."""
 
+import shutil
+
 import geopandas
 import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from matplotlib import font_manager
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from jsdm.errors import InputError
+from jsdm.errors import InputError, Note
 from jsdm.model.levels import Level
+from jsdm.plots import labels
 from jsdm.plots.canvas import detached
 from jsdm.plots.export import save_figures, standard_figures
 from jsdm.plots.maps import unwrapped
@@ -174,7 +178,7 @@ def test_a_survey_across_the_date_line_stays_in_one_piece():
     [
         ("response_curve", {"variable": "temp"}),
         ("response_curve", {"variable": "habitat", "species": AWKWARD}),
-        ("response_curve", {"variable": "temp", "of": "richness"}),
+        ("response_curve", {"variable": "temp", "of": "richness", "others": "follow"}),
         ("response_curve", {"variable": "temp", "of": "traits"}),
         ("prediction_map", {}),
         ("prediction_map", {"species": AWKWARD}),
@@ -237,3 +241,46 @@ def test_a_full_floor_refuses_more_boxes():
     claimed = [floor.claim(middle, np.full(2, 0.5), reach=2) for _ in range(5)]
     assert len({tuple(centre) for centre in claimed[:4]}) == 4
     assert claimed[4] is None
+
+
+LONG = ["ACGT" * 30 + middle + "ACGT" * 30 for middle in "AC"]
+
+
+def test_long_names_are_shortened_and_stay_apart(monkeypatch):
+    fit = made_up_fit(names=[*LONG, "Pica\vpica\n"], draws=10)
+    options = {"loadings": {}, "coefficients": {}, "correlation": {}, "network": {}}
+    options |= {"variance_partitioning": {}, "response_curve": {"variable": "temp"}}
+    for name, arguments in options.items():
+        figure = getattr(fit.plot, name)(**arguments)
+        texts = {text.get_text() for text in assert_legible(figure, monkeypatch)}
+        assert sorted(text[-2:] for text in texts if "…" in text) == ["#1", "#2"], name
+        assert "Pica pica " in texts and figure.get_figwidth() < 9
+
+
+@pytest.fixture
+def fonts(monkeypatch):
+    """The list of installed fonts, holding matplotlib's own alone."""
+    own = matplotlib.get_data_path()
+    listed = [font for font in font_manager.fontManager.ttflist if font.fname.startswith(own)]
+    monkeypatch.setattr(font_manager.fontManager, "ttflist", listed)
+    yield listed
+    labels.borrowed_fonts.clear()
+    labels._has_font.cache_clear()
+    labels._say_once.cache_clear()
+
+
+def test_names_that_no_font_has_are_numbered_and_noted_once(fonts, monkeypatch):
+    fit = made_up_fit(5, names=["渡鴉", "喜鵲"], draws=10)
+    with pytest.warns(Note, match="no installed font") as caught:
+        figures = [draw() for draw in standard_figures(fit).values()]
+        texts = {t.get_text() for figure in figures for t, _ in drawn_texts(figure, monkeypatch)}
+    assert len(caught) == 1 and {"□□ #1", "□□ #2"} <= texts
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_installed_font_is_borrowed_for_what_the_usual_one_lacks(fonts, tmp_path, monkeypatch):
+    installed = shutil.copy(font_manager.findfont("STIXGeneral"), tmp_path / "other.ttf")
+    fonts.append(font_manager.FontEntry(str(installed), name="Other", weight=400, size="scalable"))
+    name = "\N{MATHEMATICAL SCRIPT CAPITAL A}us bus"
+    figure = made_up_fit(4, names=[name], draws=10).plot.coefficients()
+    assert name in [text.get_text() for text, _ in drawn_texts(figure, monkeypatch)]

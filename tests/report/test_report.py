@@ -7,6 +7,7 @@ import shutil
 import numpy as np
 import pytest
 
+from jsdm.analysis.assessment.explanatory import explanatory_power
 from jsdm.errors import InputError
 from jsdm.model.levels import Level
 from jsdm.plots import export
@@ -175,6 +176,14 @@ def test_findings_count_what_the_tables_hold():
     for expected in ("level route has a mean range", "phylogenetic signal", "negative binomial"):
         assert expected in text
     assert "9 supported positive and 0 supported negative" in " ".join(findings(made_up_fit()))
+
+
+def test_explanatory_power_is_in_the_findings_and_in_a_table(page, fit):
+    scores = explanatory_power(fit)
+    said = f"presence for 12 species with a mean AUC of {scores.auc.mean():.2f}"
+    assert said in page.inner_text("#findings")
+    shown = page.locator("#table-explanatory td:nth-child(6)").all_text_contents()
+    assert [float(text) for text in shown] == pytest.approx(list(scores.marginal_auc), abs=0.0051)
 
 
 def test_a_model_that_misses_the_richness_is_told_so():

@@ -31,15 +31,28 @@ def species_scores(present: pd.DataFrame, probability: pd.DataFrame) -> pd.DataF
 def abundance_scores(observed: pd.DataFrame, mean: pd.DataFrame) -> pd.DataFrame:
     """Score predicted means against recorded values: `rmse` and `spearman`, by species."""
     scored = observed.notna() & mean.notna()
-    left, right = (table.where(scored).rank() for table in (observed, mean))
+    ranks = (table.where(scored).rank() for table in (observed, mean))
+    scores = {"rmse": rmse(observed, mean), "spearman": _correlation(*ranks)}
+    return pd.DataFrame(scores).rename_axis("species")
+
+
+def rmse(observed: pd.DataFrame, mean: pd.DataFrame) -> pd.Series:
+    """Each species' root mean squared error."""
+    return ((observed - mean) ** 2).mean() ** 0.5
+
+
+def squared_correlation(observed: pd.DataFrame, mean: pd.DataFrame) -> pd.Series:
+    """Each species' R2 as Hmsc defines it: Pearson's correlation squared, with its sign kept."""
+    scored = observed.notna() & mean.notna()
+    correlation = _correlation(observed.where(scored), mean.where(scored))
+    return correlation * correlation.abs()
+
+
+def _correlation(left: pd.DataFrame, right: pd.DataFrame) -> pd.Series:
+    """By column, and NaN where either is constant."""
+    varies = (left.max() > left.min()) & (right.max() > right.min())
     left, right = left - left.mean(), right - right.mean()
-    norms = ((left**2).sum() * (right**2).sum()).replace(0, np.nan) ** 0.5
-    return pd.DataFrame(
-        {
-            "rmse": ((observed - mean) ** 2).mean() ** 0.5,
-            "spearman": (left * right).sum() / norms,
-        }
-    ).rename_axis("species")
+    return (left * right).sum() / ((left**2).sum() * (right**2).sum()).where(varies) ** 0.5
 
 
 def average(values: pd.Series) -> dict[str, float]:

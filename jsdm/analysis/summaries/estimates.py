@@ -3,11 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from jsdm.analysis.posterior.covariance import BLOCK
+from jsdm.analysis.posterior.covariance import BLOCK, draw_blocks
+from jsdm.analysis.posterior.draws import pick
 from jsdm.analysis.posterior.memo import remembered
 from jsdm.analysis.posterior.quantities import available
 from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.summaries.trait_share import BEYOND_CHANCE, chance_level, share_draws
 from jsdm.common.arguments import check_choice, check_share
+from jsdm.errors import InputError, note
 from jsdm.formula.design import Design
 
 _SIGNED = ("coef", "trait_effect")
@@ -15,30 +18,86 @@ _SIGNED = ("coef", "trait_effect")
 
 @remembered
 def summary(
-    result: Result, quantity: str = "coef", *, units: str = "standardised", probability: float = 0.9
+    result: Result,
+    quantity: str = "coef",
+    *,
+    units: str = "standardised",
+    scale: str = "conditional",
+    probability: float = 0.9,
 ) -> pd.DataFrame:
     """Mean, sd, central interval and, where a sign is at stake, support."""
     quantities = available(result)
-    check_choice("quantity", quantity, quantities)
+    check_choice("quantity", quantity, [*quantities, "trait_share"])
     check_choice("units", units, ("standardised", "standardized", "original"))
     check_share("probability", probability)
+    if quantity != "coef" and scale == "marginal":
+        raise InputError(
+            f'scale="marginal" is for coefficients, and not for {quantity!r}: each species has a '
+            "scale of its own. Leave it out."
+        )
+    shrink = shrinkage(result, scale)
+    if quantity == "trait_share":
+        shares = share_draws(result)
+        table = describe(shares.to_numpy(), probability).set_axis(shares.columns)
+        return table.drop(columns="support").join(chance_level(result))
     chosen = quantities[quantity](result)
     values = chosen.values.reshape(-1, len(chosen.labels))
+    if shrink is not None:
+        values = (values.reshape(*shrink.shape, -1) * shrink[..., None]).reshape(values.shape)
     if units == "original" and quantity in _SIGNED:
         values = _in_original_units(result, quantity, values)
     step = max(BLOCK // len(values), 1)
     blocks = (values[:, start : start + step] for start in range(0, values.shape[1], step))
-    table = pd.concat([_describe(block, probability) for block in blocks]).set_axis(chosen.labels)
+    table = pd.concat([describe(block, probability) for block in blocks]).set_axis(chosen.labels)
     return table if quantity in _SIGNED else table.drop(columns="support")
 
 
 def coefficient_table(result: Result) -> pd.DataFrame:
-    """A row per species and term, on the standardised design and then in original units."""
-    original = summary(result, units="original").add_suffix("_original")
-    return pd.concat([summary(result), original], axis=1).reset_index()
+    """A row per species and term: as fitted, in original units, and marginal if that differs."""
+    parts = [summary(result), summary(result, units="original").add_suffix("_original")]
+    if shrinkage(result, "marginal") is not None:
+        parts.append(summary(result, scale="marginal").add_suffix("_marginal"))
+    return pd.concat(parts, axis=1).reset_index()
 
 
-def _describe(values: np.ndarray, probability: float) -> pd.DataFrame:
+def trait_share(result: Result) -> pd.Series:
+    """The mean shares, with a note if the overall one is no more than chance."""
+    table = summary(result, "trait_share")
+    if len(result.model.trait_design.terms) > 1 and table["p_value"].iloc[-1] > BEYOND_CHANCE:
+        note(f'{trait_finding(result)} fit.summary("trait_share") gives this for each term.')
+    return table["mean"].rename("trait_share")
+
+
+def trait_finding(result: Result) -> str:
+    """The overall share that traits explain in words, with its interval and its chance level."""
+    overall = summary(result, "trait_share").iloc[-1]
+    share = "{mean:.0%} (90% interval {lower:.0%} to {upper:.0%})".format_map(overall)
+    share += " of the differences among species, in commonness and in response to the covariates"
+    chance = f"traits with no effect would seem to explain {overall['chance']:.0%} on average"
+    if overall["p_value"] <= BEYOND_CHANCE:
+        return f"Traits account for {share}. That is more than chance: {chance}."
+    return (
+        f"Traits explain no more than chance. They account for {share}, but {chance}, and at "
+        f"least as much in {overall['p_value']:.0%} of surveys like this one."
+    )
+
+
+def shrinkage(result: Result, scale: str) -> np.ndarray | None:
+    """Draws by columns: what takes coefficients to this scale. None if they are on it already."""
+    check_choice("scale", scale, ("conditional", "marginal"))
+    if scale == "conditional":
+        return None
+    blocks = (pick(result, "loadings", index) for index in draw_blocks(result))
+    values = np.concatenate([np.einsum("spk,spk->sp", block, block) for block in blocks])
+    for part in result.model.responses.layout.parts:
+        variance = values[:, part.columns]
+        with np.errstate(over="ignore"):
+            values[:, part.columns] = part.absorb(variance, np.ones_like(variance))[0]
+    return None if (values == 1).all() else values
+
+
+def describe(values: np.ndarray, probability: float) -> pd.DataFrame:
+    """A row for each column of draws: its mean, sd, central interval and support."""
     mean = values.mean(axis=0)
     lower, upper = np.quantile(values, [(1 - probability) / 2, (1 + probability) / 2], axis=0)
     return pd.DataFrame(

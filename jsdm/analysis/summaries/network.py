@@ -1,6 +1,5 @@
 """Association networks, and the communities of species in them."""
 
-from numbers import Real
 from typing import Any
 
 import networkx as nx
@@ -10,6 +9,7 @@ import pandas as pd
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.summaries.associations import SUPPORTED, estimate, support
 from jsdm.common.arguments import check_share
+from jsdm.common.labels import free_name
 
 THRESHOLD = 0.025
 """The smallest correlation that is an edge, as in the paper."""
@@ -72,18 +72,20 @@ def column_traits(result: Result) -> pd.DataFrame:
 
 
 def _node_traits(result: Result) -> list[dict[str, Any]]:
-    """Traits as plain values that GraphML can hold. One called "community" is renamed."""
+    """Traits as plain values of one type each, under names that a node does not use itself."""
     traits = column_traits(result)
-    spare = "community_trait"
-    while spare in traits:
-        spare += "_"
-    names = [spare if name == "community" else name for name in traits]
+    kinds = [_plain_type(column) for _, column in traits.items()]
+    names = [
+        free_name(f"{name}_trait", traits) if name in ("community", "id") else name
+        for name in traits
+    ]
     return [
-        {name: _plain(value) for name, value in zip(names, row, strict=True) if not pd.isna(value)}
+        {name: kind(v) for name, kind, v in zip(names, kinds, row, strict=True) if not pd.isna(v)}
         for row in traits.to_numpy(object)
     ]
 
 
-def _plain(value: Any) -> Any:
-    value = value.item() if isinstance(value, np.generic) else value
-    return value if isinstance(value, Real) else str(value)
+def _plain_type(column: pd.Series) -> type:
+    found = pd.api.types.infer_dtype(column.dropna().astype(object))
+    types = {"boolean": bool, "integer": int, "floating": float, "mixed-integer-float": float}
+    return types.get(found, str)

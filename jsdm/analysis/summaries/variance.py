@@ -1,4 +1,4 @@
-"""Where the variance comes from: covariates and levels, and the traits behind the coefficients."""
+"""How each species' variance divides among the covariates and the levels."""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from jsdm.analysis.posterior.covariance import draw_blocks, factor_columns
-from jsdm.analysis.posterior.draws import pick, spaced_draws
+from jsdm.analysis.posterior.draws import pick
 from jsdm.analysis.posterior.result import Result
 from jsdm.common.arguments import check_choice
+from jsdm.common.labels import free_name
 from jsdm.errors import InputError
 from jsdm.formula.design import Design
 
 Groups = Mapping[str, str | Sequence[str]]
 RANDOM = "Random: "
-OVERALL = "Overall"
 
 
 def variance_partitioning(result: Result, groups: Groups | None = None) -> pd.DataFrame:
@@ -40,26 +40,8 @@ def variance_partitioning(result: Result, groups: Groups | None = None) -> pd.Da
     main = _shares(main)
     shares = np.hstack([main[:, :1] * _shares(split), main[:, 1:]])
     shares[~main.any(axis=1)] = np.nan
-    return pd.DataFrame(shares, model.responses.labels.rename("species"), [*terms, *levels])
-
-
-def trait_share(result: Result) -> pd.Series:
-    """The share of the differences among species that traits explain: by term, and overall.
-
-    A term's share is the squared correlation, over species, between its coefficients and those that
-    the traits predict. The overall share is the same for the linear predictors at all sites.
-    """
-    model, index = result.model, spaced_draws(result, 1000)
-    traits = model.trait_design.matrix[model.responses.species]
-    coef = pick(result, "coef", index)
-    coef = coef - coef.mean(axis=1, keepdims=True)
-    predicted = (traits - traits.mean(axis=0)) @ pick(result, "trait_effect", index).mT
-    moments = np.stack([coef.mT @ predicted, coef.mT @ coef, predicted.mT @ predicted])
-    overall = (moments * (model.design.matrix.T @ model.design.matrix)).sum(axis=(2, 3))
-    shared, own, fitted = np.dstack([np.diagonal(moments, axis1=2, axis2=3), overall])
-    shares = np.divide(shared**2, own * fitted, out=np.zeros_like(own), where=own * fitted > 0)
-    labels = pd.Index([*model.design.terms, OVERALL], name="term")
-    return pd.Series(shares.mean(axis=0), labels, name="trait_share")
+    sources = [free_name(name, levels) for name in terms]
+    return pd.DataFrame(shares, model.responses.labels.rename("species"), [*sources, *levels])
 
 
 def term_groups(design: Design, groups: Groups | None = None) -> dict[str, list[int]]:
@@ -70,7 +52,9 @@ def term_groups(design: Design, groups: Groups | None = None) -> dict[str, list[
     """
     if groups is not None and not isinstance(groups, Mapping):
         raise InputError('groups= maps names to variables, as in {"Climate": ["Temp", "Rain"]}.')
-    chosen = {str(name): _members(design, members) for name, members in (groups or {}).items()}
+    given = {str(name): _names(design, members) for name, members in (groups or {}).items()}
+    named = {name for names in given.values() for name in names}
+    chosen = {group: _members(design, names, named) for group, names in given.items()}
     taken = [term for members in chosen.values() for term in members]
     if twice := [term for term in taken if taken.count(term) > 1]:
         raise InputError(
@@ -86,15 +70,21 @@ def term_groups(design: Design, groups: Groups | None = None) -> dict[str, list[
     return chosen
 
 
-def _members(design: Design, names: str | Sequence[str]) -> list[int]:
-    """The terms that use any of these variables, or that have these names."""
-    names = [names] if isinstance(names, str) else list(names)
+def _names(design: Design, members: str | Sequence[str]) -> list[str]:
+    names = [members] if isinstance(members, str) else list(members)
     for name in names:
         check_choice("groups", name, dict.fromkeys([*design.columns, *design.terms[1:]]))
+    return names
+
+
+def _members(design: Design, names: list[str], named: set[str]) -> list[int]:
+    """The terms that have these names, and those of these variables that no group has `named`."""
     return [
-        term
-        for term in range(1, len(design.terms))
-        if {design.terms[term], *design.variables[term]}.intersection(names)
+        position
+        for position, (term, variables) in enumerate(
+            zip(design.terms, design.variables, strict=True)
+        )
+        if term in names or (term not in named and set(variables).intersection(names))
     ]
 
 

@@ -9,7 +9,7 @@
   const view = { zoom: 1, x: width / 2, y: height / 2 };
   const ruler = document.createElement("canvas").getContext("2d");
   ruler.font = "italic 11px system-ui, sans-serif";
-  const nameWidths = data.species.map((name) => ruler.measureText(name).width);
+  const nameWidths = data.short.map((name) => ruler.measureText(name).width);
   let picked = null;
   let dragged = 0;
 
@@ -88,7 +88,7 @@
       const covers = ([a, b]) => Math.abs(a - x) < half + 3 && Math.abs(b - y - 14) < 8;
       if (!found?.has(species) && dots.some(covers)) continue;
       taken.push({ x, y, half });
-      texts.push(element("text", { x, y: y + 18, class: found?.has(species) ? "found" : "" }, data.species[species]));
+      texts.push(element("text", { x, y: y + 18, class: found?.has(species) ? "found" : "" }, data.short[species]));
       if (texts.length === 70) break;
     }
     return texts;
