@@ -35,7 +35,7 @@ def _meeting(sites: pd.DataFrame, condition: str) -> np.ndarray:
     node = parse(condition)
     if sites.index.name in names_in(node) and sites.index.name not in sites.columns:
         sites = sites.reset_index()
-    value = Evaluator(sites, "sites").value(node)
+    value = Evaluator(sites, "sites", {}).value(node)
     if not isinstance(value, Classes) or not set(value.levels) <= {"FALSE", "TRUE"}:
         raise InputError(f"{condition!r} is not a condition. Write one such as 'Year == 2014'.")
     return np.asarray(value.labels == "TRUE")

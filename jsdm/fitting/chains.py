@@ -41,9 +41,9 @@ def make_problem(model: Specification) -> Problem:
     return Problem(
         y=y,
         kind=layout.by_column(lambda family: family.kind),
-        w=np.array(model.design.matrix, float, order="C"),
-        x=_by_column(model.trait_design.matrix, model),
-        sparsity_x=_by_column(model.sparsity_design.matrix, model),
+        w=np.array(model.design.prior_matrix, float, order="C"),
+        x=_by_column(model.trait_design.prior_matrix, model),
+        sparsity_x=_by_column(model.sparsity_design.prior_matrix, model),
         levels=tuple(_level_problem(grouping, len(y)) for grouping in model.levels),
         sigma_b=prior.sigma_b,
         learn_covariance=prior.learn_covariance,

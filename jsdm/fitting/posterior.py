@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jsdm.analysis.posterior.basis import as_reported
 from jsdm.fitting.draw_log import Arrays, DrawLog
 from jsdm.model.specification import Specification
 from jsdm.storage.arrays import ArrayBuilder
@@ -41,7 +42,8 @@ def build_posterior(
 ) -> xr.Dataset:
     """Join each chain's `earlier` draws, if any, and those in its log.
 
-    Draws pass through one at a time, and large variables end on disk in `folder`.
+    A log is on the prior's design, and the posterior on the model's. Draws pass through one at a
+    time, and large variables end on disk in `folder`.
     """
     layout = _Layout(model, _all_shapes(model, earlier, logs))
     size = len(logs), earlier.sizes.get("draw", 0) + len(logs[0])
@@ -50,7 +52,8 @@ def build_posterior(
         for name, shape in layout.shapes.items()
     }
     for index, log in enumerate(logs):
-        for draw in chain(_earlier_draws(model, earlier, index), log):
+        new = (as_reported(model, draw) for draw in log)
+        for draw in chain(_earlier_draws(model, earlier, index), new):
             for name, values in layout.arrange(draw).items():
                 builders[name].append(values)
     variables = {

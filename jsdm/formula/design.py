@@ -8,34 +8,16 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from jsdm.common.limits import MOST_TERMS
 from jsdm.common.wording import listing
 from jsdm.errors import InputError, note
-from jsdm.formula import design_checks
-from jsdm.formula.evaluation import DROP_HINT, Evaluator, Value, undefined
-from jsdm.formula.functions import Classes, Memory, factor, numeric
+from jsdm.formula import design_checks, origins
+from jsdm.formula.classes import in_use
+from jsdm.formula.columns import Column, aliases, columns_of, label
+from jsdm.formula.evaluation import DROP_HINT, LANGUAGE, Evaluator, Value, undefined
+from jsdm.formula.functions import Classes, factor, numeric
+from jsdm.formula.lessons import Memory
 from jsdm.formula.syntax import Name, Node, deparse, parse
-from jsdm.formula.terms import Term, columns_used, expand
-
-INTERCEPT = "Intercept"
-
-
-@dataclass(frozen=True)
-class _Column:
-    """A column of the design before it is standardised."""
-
-    name: str
-    values: np.ndarray
-    variables: tuple[str, ...]
-    is_contrast: bool
-
-    def times(self, other: "_Column") -> "_Column":
-        return _Column(
-            f"{self.name}:{other.name}",
-            self.values * other.values,
-            tuple(dict.fromkeys(self.variables + other.variables)),
-            self.is_contrast and other.is_contrast,
-        )
+from jsdm.formula.terms import Term, columns_used, expand, removes_intercept, spell
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +25,12 @@ class Design:
     """A formula's standardised matrix, with all that is needed to build it for other rows.
 
     `matrix` is `(raw - center) / scale`, with a column for each of `terms`. The intercept and
-    contrasts stay as 0 and 1. `variables` gives the table's columns that each term uses, and
-    `levels` the classes of each categorical variable, the baseline first.
+    contrasts stay as they are. `variables` gives the table's columns that each term uses, and
+    `levels` the classes of each categorical variable, the baseline first. `aliases` holds the
+    products of classes that were left out, each as the sum of raw terms that it was in fitting.
+
+    Results are for the columns of `matrix`. The prior and the sampler stand on `prior_matrix`,
+    which spans the same space: it is `matrix @ prior_basis`, or `matrix` itself if that is None.
     """
 
     formula: str
@@ -57,11 +43,40 @@ class Design:
     memory: dict[str, Memory] = field(repr=False)
     matrix: np.ndarray = field(repr=False)
     notes: tuple[str, ...] = ()
+    prior_basis: np.ndarray | None = field(default=None, repr=False)
+    aliases: dict[str, list[float]] = field(default_factory=dict, repr=False)
+    language: int = LANGUAGE
 
     @property
     def columns(self) -> tuple[str, ...]:
         """The table's columns that the formula uses."""
         return tuple(dict.fromkeys(name for names in self.variables for name in names))
+
+    @property
+    def prior_matrix(self) -> np.ndarray:
+        """The matrix that the prior stands on: products are those of centred variables."""
+        return self.for_prior(self.matrix)
+
+    def for_prior(self, rows: np.ndarray) -> np.ndarray:
+        """Turn rows of `matrix`, or those from `apply`, into rows of `prior_matrix`."""
+        return rows if self.prior_basis is None else rows @ self.prior_basis
+
+    def from_prior(self, coefficients: np.ndarray, axis: int = -1) -> np.ndarray:
+        """Turn coefficients of `prior_matrix`, along one axis, into those of `matrix`."""
+        if self.prior_basis is None:
+            return coefficients
+        return np.moveaxis(np.moveaxis(coefficients, axis, -1) @ self.prior_basis.T, -1, axis)
+
+    def to_prior(self, coefficients: np.ndarray, axis: int = -1) -> np.ndarray:
+        """The inverse of `from_prior`."""
+        if self.prior_basis is None:
+            return coefficients
+        inverse = np.linalg.inv(self.prior_basis)
+        return np.moveaxis(np.moveaxis(coefficients, axis, -1) @ inverse.T, -1, axis)
+
+    def evaluator(self, table: pd.DataFrame) -> Evaluator:
+        """Give what works out the formula's variables on any rows, as it did on the fitted ones."""
+        return Evaluator(table, self.what, self.memory, self.columns, self.language)
 
     def apply(self, table: pd.DataFrame, unknown: Literal["error", "nan"] = "error") -> np.ndarray:
         """Build the matrix for other rows, on the fitted scale.
@@ -71,8 +86,7 @@ class Design:
         """
         if unknown not in ("error", "nan"):
             raise InputError(f"unknown is 'error' or 'nan', not {unknown!r}.")
-        terms = expand(self.formula, self.columns)
-        evaluator = Evaluator(table, self.what, copy.deepcopy(self.memory))
+        terms, evaluator = expand(self.formula, self.columns), self.evaluator(table)
         values = _values(terms, evaluator)
         problems: list[str] = []
         unusable = np.zeros(len(table), dtype=bool)
@@ -86,13 +100,24 @@ class Design:
         if problems:
             hint = " Correct it, or pass unknown='nan' (--unknown nan) to get NaN in such rows."
             raise InputError(*(problem + hint for problem in dict.fromkeys(problems)))
-        columns = _columns(terms, values, self.levels, evaluator)
-        matrix = (np.column_stack([column.values for column in columns]) - self.center) / self.scale
-        matrix[unusable] = np.nan
-        return matrix
+        columns = columns_of(terms, values, self.levels, evaluator)
+        raw = np.column_stack([c.values for c in columns if c.name not in self.aliases])
+        raw[unusable] = np.nan
+        self._note_new_combinations(columns, raw, evaluator)
+        return (raw - self.center) / self.scale
 
     def recipe(self) -> dict[str, Any]:
-        """Give everything but the matrix, as plain values that JSON can hold."""
+        """Give everything but the matrix, as plain values that JSON can hold.
+
+        A key that the first release lacked is left out where it has that release's meaning, so a
+        stored recipe comes back unchanged. A checkpoint is recognised by it.
+        """
+        later = {
+            "notes": list(self.notes),
+            "prior_basis": self.prior_basis is not None and self.prior_basis.tolist(),
+            "aliases": copy.deepcopy(self.aliases),
+            "language": self.language > 1 and self.language,
+        }
         return {
             "formula": self.formula,
             "what": self.what,
@@ -102,6 +127,7 @@ class Design:
             "scale": self.scale.tolist(),
             "levels": copy.deepcopy(self.levels),
             "memory": copy.deepcopy(self.memory),
+            **{key: value for key, value in later.items() if value},
         }
 
     @classmethod
@@ -117,8 +143,26 @@ class Design:
             levels=recipe["levels"],
             memory=recipe["memory"],
             matrix=np.empty((0, 0)),
+            notes=tuple(recipe.get("notes", ())),
+            prior_basis=np.array(recipe["prior_basis"], float) if "prior_basis" in recipe else None,
+            aliases=recipe.get("aliases", {}),
+            language=recipe.get("language", 1),
         )
         return replace(design, matrix=design.apply(table))
+
+    def _note_new_combinations(
+        self, columns: list[Column], raw: np.ndarray, evaluator: Evaluator
+    ) -> None:
+        new = np.zeros(len(raw), dtype=bool)
+        for column in (column for column in columns if column.name in self.aliases):
+            weights = np.array(self.aliases[column.name])
+            new |= abs(column.values - raw @ weights) > 1e-6 * (abs(raw) @ abs(weights))
+        if new.any():
+            note(
+                f"{evaluator.source}: the classes in {evaluator.rows(new)} were not seen together "
+                "in fitting, or too seldom to tell their joint effect. The prediction there "
+                "assumes that the terms which were left out are 0."
+            )
 
     def _as_fitted(self, node: Node, value: Value, evaluator: Evaluator) -> Value:
         if deparse(node) in self.levels:
@@ -129,7 +173,7 @@ class Design:
 
     def _unseen(self, node: Node, value: Value) -> np.ndarray:
         if not isinstance(value, Classes):
-            return np.zeros(len(value), dtype=bool)
+            return np.zeros_like(undefined(value))
         known = pd.Series(value.labels).isin(self.levels[deparse(node)]).to_numpy()
         return ~known & ~undefined(value)
 
@@ -138,32 +182,49 @@ class Design:
     ) -> Iterator[str]:
         if isinstance(value, Classes) and unseen.any():
             yield (
-                f"{evaluator.source}: {_label(node)} is {listing(pd.unique(value.labels[unseen]))} "
+                f"{evaluator.source}: {label(node)} is {listing(pd.unique(value.labels[unseen]))} "
                 f"in {evaluator.rows(unseen)}, which was not seen in fitting. The fitted levels "
                 f"are {listing(self.levels[deparse(node)], 20)}."
             )
 
 
-def build_design(table: pd.DataFrame, formula: str | None, what: str = "sites") -> Design:
-    """Build and check the design matrix of a formula on the sites or the traits."""
+def build_design(
+    table: pd.DataFrame, formula: str | None, what: str = "sites", *, centred: bool = True
+) -> Design:
+    """Build and check the design matrix of a formula on the sites or the traits.
+
+    `centred` puts the prior on products of centred variables, where that keeps the model the same.
+    """
     memory: dict[str, Memory] = {}
     evaluator = Evaluator(table, what, memory)
-    terms = expand(formula, list(evaluator.columns))
-    values = _values(terms, evaluator)
-    _check_values(values, evaluator)
+    terms, source = expand(formula, list(evaluator.columns)), evaluator.source
+    values = _fitted_values(terms, evaluator)
+    notes = list(_without_intercept(formula, terms, values, source))
     levels = {deparse(n): list(v.levels) for n, v in values.items() if isinstance(v, Classes)}
-    columns = _columns(terms, values, levels, evaluator)
-    raw = np.column_stack([column.values for column in columns])
+    columns = columns_of(terms, values, levels, evaluator)
+    if left_out := aliases(columns):
+        columns = [column for column in columns if column.name not in left_out]
+        notes.append(
+            f"{source}: left out {listing(left_out)}, as R does. No row has such classes "
+            "together, or the other terms already stand for them."
+        )
     names = tuple(column.name for column in columns)
     variables = tuple(column.variables for column in columns)
-    notes = design_checks.check_matrix(raw, names, variables, evaluator.source)
-    for text in notes:
-        note(text)
+    products = [column.product() for column in columns]
+    raw = _checked_matrix(columns, products, source)
     center = np.array([0.0 if c.is_contrast else c.values.mean() for c in columns])
     scale = np.array([1.0 if c.is_contrast else c.values.std(ddof=1) for c in columns])
-    text = _without_dot(formula, terms)
     matrix = (raw - center) / scale
-    return Design(text, what, names, variables, center, scale, levels, memory, matrix, notes)
+    centring = origins.centre(matrix, products, np.abs(raw).max(axis=0) / scale)
+    design = Design(
+        _text(formula, terms), what, names, variables, center, scale, levels, memory, matrix
+    )
+    design = replace(design, prior_basis=centring.basis if centred else None, aliases=left_out)
+    notes += origins.origin_notes(centring, names, source, centred=centred)
+    notes += design_checks.nearly_redundant(design.prior_matrix, names, variables, source)
+    for text in notes:
+        note(text)
+    return replace(design, notes=tuple(notes))
 
 
 def evaluate_term(table: pd.DataFrame, term: str) -> np.ndarray:
@@ -193,9 +254,11 @@ def _values(terms: list[Term], evaluator: Evaluator) -> dict[Node, Value]:
     return {node: evaluator.value(node) for node in nodes}
 
 
-def _check_values(values: dict[Node, Value], evaluator: Evaluator) -> None:
-    problems = []
+def _fitted_values(terms: list[Term], evaluator: Evaluator) -> dict[Node, Value]:
+    values, problems = _values(terms, evaluator), []
     for node, value in values.items():
+        if isinstance(value, Classes):
+            values[node] = value = in_use(value)
         problems += [
             f"{gap} Correct it, or leave such rows out with {DROP_HINT}."
             for gap in evaluator.gaps(node, value)
@@ -203,46 +266,48 @@ def _check_values(values: dict[Node, Value], evaluator: Evaluator) -> None:
         problems += design_checks.variable_problems(node, value, evaluator)
     if problems:
         raise InputError(*dict.fromkeys(problems))
+    return values
 
 
-def _without_dot(formula: str | None, terms: list[Term]) -> str:
+def _without_intercept(
+    formula: str | None, terms: list[Term], values: dict[Node, Value], source: str
+) -> Iterator[str]:
+    """Accept `f - 1`, where the classes' own columns would add up to the intercept."""
+    if not removes_intercept(formula):
+        return
+    if not any(all(isinstance(values[node], Classes) for node in term) for term in terms):
+        raise InputError(
+            "A model always has an intercept. Take the '0' or '- 1' out of the formula."
+        )
+    yield (
+        f"{source}: {str(formula).strip()!r} is fitted as {spell(terms)!r}, which describes the "
+        "same model. The intercept stands for one class, and the others are differences from it."
+    )
+
+
+def _checked_matrix(
+    columns: list[Column], products: list[origins.Product], source: str
+) -> np.ndarray:
+    raw, names = np.column_stack([c.values for c in columns]), [c.name for c in columns]
+    try:
+        design_checks.check_matrix(raw, names, source)
+    except InputError as error:
+        if not (far := origins.far_from_zero(products)):
+            raise
+        try:
+            design_checks.check_matrix(origins.all_centred(raw, products), names, source)
+        except InputError:
+            raise error from None
+        raise InputError(
+            f"{source}: the values of {listing(far)} lie so far from zero that rounding spoils "
+            "their products and powers. Centre them, as scale(a) * b and poly(x, 3) do."
+        ) from None
+    return raw
+
+
+def _text(formula: str | None, terms: list[Term]) -> str:
     """Spell out a dot, so that it keeps its meaning on a table with other columns."""
-    if terms and columns_used(terms) != columns_used(expand(formula, ["."])):
-        return " + ".join(":".join(map(deparse, term)) for term in terms)
-    return (formula or "").strip() if terms else "1"
-
-
-def _label(node: Node) -> str:
-    return node.text if isinstance(node, Name) else deparse(node)
-
-
-def _columns(
-    terms: list[Term], values: dict[Node, Value], levels: dict[str, list[str]], evaluator: Evaluator
-) -> list[_Column]:
-    """Multiply out the terms. As in R, a factor drops its baseline if the rest came earlier."""
-    columns = [_Column(INTERCEPT, np.ones(len(evaluator.table)), (), True)]
-    for position, term in enumerate(terms):
-        product: list[_Column] = []
-        for node in term:
-            rest = set(term) - {node}
-            covered = not rest or any(rest <= set(earlier) for earlier in terms[:position])
-            kept = levels.get(deparse(node), [])[int(covered) :]
-            if len(columns) + max(len(product), 1) * len(kept) > MOST_TERMS:
-                raise InputError(
-                    f"The classes of {_label(node)} give more than {MOST_TERMS:,} terms. "
-                    "Make it a random level instead."
-                )
-            parts = _parts(node, values[node], kept, evaluator.used(node))
-            product = [a.times(b) for b in parts for a in product] if product else parts
-        columns += product
-    return columns
-
-
-def _parts(node: Node, value: Value, kept: list[str], used: tuple[str, ...]) -> list[_Column]:
-    name = _label(node)
-    if isinstance(value, Classes):
-        return [_Column(name + k, (value.labels == k).astype(float), used, True) for k in kept]
-    value = np.where(np.isfinite(value), value, np.nan)
-    if value.ndim == 1:
-        return [_Column(name, value, used, False)]
-    return [_Column(f"{name}{k + 1}", value[:, k], used, False) for k in range(value.shape[1])]
+    has_dot = columns_used(terms) != columns_used(expand(formula, ["."]))
+    return (
+        spell(terms) if has_dot or not terms or removes_intercept(formula) else str(formula).strip()
+    )

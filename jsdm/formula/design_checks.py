@@ -40,8 +40,6 @@ def _class_problems(node: Node, value: Classes, evaluator: Evaluator) -> Iterato
     plain = isinstance(node, Name) and evaluator.column(node.text).dtype != "category"
     if len(seen) == 1:
         yield f"{where} is {seen.pop()!r} in every row. Take this constant out of the formula."
-    elif value.levels[0] not in seen:
-        yield f"{where} has no level {value.levels[0]!r}. It has {listing(value.levels[1:])}."
     elif plain and stray_text(value.labels) is not None:
         yield f"{not_numbers(node, value, evaluator)} For classes, write factor({deparse(node)})."
     elif plain and (alike := look_alikes(value.levels)):
@@ -69,10 +67,8 @@ def not_numbers(node: Node, value: Classes, evaluator: Evaluator) -> str:
     )
 
 
-def check_matrix(
-    raw: np.ndarray, terms: Sequence[str], variables: Sequence[tuple[str, ...]], source: str
-) -> tuple[str, ...]:
-    """Refuse constant and redundant terms, and describe those that are nearly redundant."""
+def check_matrix(raw: np.ndarray, terms: Sequence[str], source: str) -> None:
+    """Refuse constant and redundant terms."""
     if twice := repeated(terms):
         raise InputError(
             f"Two terms would be called {listing(twice)}. Rename a column of {source}."
@@ -91,12 +87,11 @@ def check_matrix(
             f"The formula has {len(terms)} terms, and {source} only {len(raw)} rows. Use fewer."
         )
     if len(terms) < 3:
-        return ()
+        return
     unit = raw[:, 1:] - raw[:, 1:].mean(axis=0)
     unit /= np.abs(unit).max(axis=0)
     triangle = np.asarray(np.linalg.qr(unit / np.linalg.norm(unit, axis=0), mode="r"))
     _refuse_redundant(triangle, terms[1:], source)
-    return tuple(_nearly_redundant(triangle.T @ triangle, terms[1:], variables[1:], source))
 
 
 def _refuse_redundant(triangle: np.ndarray, terms: Sequence[str], source: str) -> None:
@@ -117,13 +112,13 @@ def _refuse_redundant(triangle: np.ndarray, terms: Sequence[str], source: str) -
         raise InputError(*problems)
 
 
-def _nearly_redundant(
-    correlation: np.ndarray,
-    terms: Sequence[str],
-    variables: Sequence[tuple[str, ...]],
-    source: str,
+def nearly_redundant(
+    matrix: np.ndarray, terms: Sequence[str], variables: Sequence[tuple[str, ...]], source: str
 ) -> Iterator[str]:
     """Regress each term on the earlier terms of other variables; x and its square are fine."""
+    if len(terms) < 3:
+        return
+    correlation, terms, variables = np.corrcoef(matrix[:, 1:].T), terms[1:], variables[1:]
     for j, term in enumerate(terms):
         others = [k for k in range(j) if not set(variables[k]) & set(variables[j])]
         if not others:

@@ -1,34 +1,56 @@
 """Work out a parsed expression on the columns of a table."""
 
+import inspect
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jsdm.common.wording import listing, no_such_column, source_of
+from jsdm.common.labels import texts
+from jsdm.common.wording import listing, nearest, no_such_column, source_of
 from jsdm.errors import InputError
-from jsdm.formula import functions
-from jsdm.formula.functions import Classes, Memory
-from jsdm.formula.syntax import Call, Constant, Name, Node, deparse, names_in
+from jsdm.formula.classes import CLASS_FUNCTIONS
+from jsdm.formula.functions import FIRST_LANGUAGE, ORDERINGS, ROW_FUNCTIONS, Basis, Classes, factor
+from jsdm.formula.lessons import Lesson, Memory
+from jsdm.formula.scaling import SCALING_FUNCTIONS
+from jsdm.formula.syntax import Call, Constant, Name, Node, deparse, is_switch, names_in
 
-Value = np.ndarray | Classes
+Value = np.ndarray | Classes | Basis
 DROP_HINT = "drop_incomplete=True (--drop-incomplete)"
+LANGUAGE = 2
+"""The version of the language. A design keeps the one that it was built in."""
+CONSTANTS = {"pi": np.pi, "T": True, "F": False, "Inf": np.inf, "NA": np.nan, "NULL": None}
+"""What these names mean unless the table has such a column."""
+_LEARNERS = ORDERINGS | CLASS_FUNCTIONS | SCALING_FUNCTIONS
 
 
 class Evaluator:
-    """Evaluates expressions on one table.
+    """Evaluates expressions on one table. Nothing outside our tables of functions can run.
 
-    `memory` holds what poly() and scale() learned from the fitted rows, by the text of the call.
-    Without it those functions are refused, since new rows could not be treated alike.
+    `memory` holds what calls such as scale() learn from the fitted rows, by their text. `fitted`
+    names the columns that were used then, and so says that the rows are new and the memory frozen.
     """
 
     def __init__(
-        self, table: pd.DataFrame, what: str, memory: dict[str, Memory] | None = None
+        self,
+        table: pd.DataFrame,
+        what: str,
+        memory: dict[str, Memory] | None = None,
+        fitted: Collection[str] | None = None,
+        language: int = LANGUAGE,
     ) -> None:
         self.table = table
         self.source = source_of(table, what)
         self.memory = memory
-        self.columns = {str(column): column for column in table.columns}
+        self._frozen = fitted is not None
+        self._row_functions = ROW_FUNCTIONS | (FIRST_LANGUAGE if language == 1 else {})
+        columns = {str(column): column for column in table.columns}
+        taken = columns if fitted is None else fitted
+        self._constants = {name: value for name, value in CONSTANTS.items() if name not in taken}
+        self.columns = {name: own for name, own in columns.items() if name not in self._constants}
 
     def column(self, name: str) -> pd.Series:
         """Give a column by the text of its name."""
@@ -40,17 +62,17 @@ class Evaluator:
 
     def require(self, names: tuple[str, ...]) -> None:
         """Refuse, all at once, the names that are not columns."""
-        unknown = [name for name in names if name not in self.columns and name != "pi"]
-        if unknown:
+        if unknown := [n for n in names if n not in self.columns and n not in self._constants]:
             raise InputError(*map(self._unknown, unknown))
 
     def value(self, node: Node) -> Value:
         """Give numbers or classes, one for each row."""
         self.require(names_in(node))
-        with np.errstate(all="ignore"):
-            value = self._evaluate(node)
-        rows = value.labels if isinstance(value, Classes) else value
+        value = self.evaluate(node)
+        rows = _rows(value)
         if not isinstance(rows, np.ndarray) or rows.shape[:1] != (len(self.table),):
+            if isinstance(node, Name):
+                raise InputError(self._unknown(node.text))
             raise InputError(f"{deparse(node)} does not give one value for each row.")
         return value
 
@@ -68,9 +90,9 @@ class Evaluator:
         if left.any():
             first = int(left.argmax())
             held = ", ".join(f"{n!r} is {self.column(n).iloc[first]}" for n in self.used(node))
+            trouble = "gives no class" if isinstance(value, Classes) else "is not a finite number"
             problems.append(
-                f"{self.source}: {deparse(node)} is not a finite number in {self.rows(left)} "
-                f"(column {held})."
+                f"{self.source}: {deparse(node)} {trouble} in {self.rows(left)} (column {held})."
             )
         return problems
 
@@ -83,46 +105,76 @@ class Evaluator:
             return f"{name!r} holds the row labels of {self.source}, so it cannot be a variable."
         return no_such_column(name, self.columns, self.source)
 
-    def _evaluate(self, node: Node) -> Any:
+    def evaluate(self, node: Node) -> Any:
+        """Give any part of an expression, which may be a constant or a list."""
         if isinstance(node, Constant):
             return node.value
         if isinstance(node, Name):
-            return _from_column(self.column(node.text)) if node.text in self.columns else np.pi
+            if node.text in self._constants:
+                return self._constants[node.text]
+            return _from_column(self.column(node.text))
         function = self._function(node)
-        arguments = [self._evaluate(argument) for argument in node.arguments]
-        keywords = {key: self._keyword(value) for key, value in node.keywords}
+        arguments = [self.evaluate(argument) for argument in node.arguments]
+        keywords = {
+            key: value == Name("T") if is_switch(key, value) else self.evaluate(value)
+            for key, value in node.keywords
+        }
         try:
-            return function(*arguments, **keywords)
-        except (TypeError, ValueError) as error:
+            with np.errstate(all="ignore"):
+                return _call(function, arguments, keywords)
+        except (TypeError, ValueError, AttributeError, OverflowError) as error:
             reason = error if isinstance(error, ValueError) else "its arguments are not right"
             raise InputError(
                 f"Cannot work out {deparse(node)} on {self.source}: {reason}."
             ) from None
 
-    def _keyword(self, node: Node) -> Any:
-        return node == Name("T") if node in (Name("T"), Name("F")) else self._evaluate(node)
-
-    def _function(self, call: Call) -> Any:
+    def _function(self, call: Call) -> Callable[..., Any]:
         name = call.function
-        if name in functions.LEARNING_FUNCTIONS:
-            if self.memory is None:
-                raise InputError(f"{name}() can be used only in a formula, not in {deparse(call)}.")
-            learned = self.memory.setdefault(deparse(call), {})
-            return lambda *a, **k: functions.LEARNING_FUNCTIONS[name](learned, *a, **k)
+        if name in _LEARNERS:
+            return partial(_LEARNERS[name], Lesson(deparse(call), self.memory, self._frozen))
+        if name in self._row_functions:
+            return self._row_functions[name]
         if name == "offset":
             raise InputError("Give an offset apart from the formula, as in offset='log(Effort)'.")
-        known = functions.OPERATORS | functions.FUNCTIONS
-        if name not in known:
-            allowed = ", ".join([*functions.FUNCTIONS, *functions.LEARNING_FUNCTIONS])
-            raise InputError(f"{name!r} cannot be used in {deparse(call)}. Use one of: {allowed}.")
-        return known[name]
+        allowed = [known for known in [*ROW_FUNCTIONS, *_LEARNERS] if known[0].isalpha()]
+        hint = f" Did you mean {close!r}?" if (close := nearest(name, allowed)) else ""
+        raise InputError(
+            f"{name!r} cannot be used in {deparse(call)}.{hint} Use one of: {', '.join(allowed)}."
+        )
 
 
 def undefined(value: Value) -> np.ndarray:
     """Mark the rows that have no class, or no finite number."""
     if isinstance(value, Classes):
         return np.asarray(pd.isna(value.labels))
-    return np.asarray(~np.isfinite(value if value.ndim == 2 else value[:, None]).all(axis=1))
+    rows = _rows(value)
+    return np.asarray(~np.isfinite(rows if rows.ndim == 2 else rows[:, None]).all(axis=1))
+
+
+def _rows(value: Any) -> Any:
+    if isinstance(value, Classes):
+        return value.labels
+    return value.values if isinstance(value, Basis) else value
+
+
+def _call(function: Callable[..., Any], arguments: list[Any], keywords: dict[str, Any]) -> Any:
+    """Match arguments as R does: by name or the start of one, and then the rest by position."""
+    if not keywords:
+        return function(*arguments)
+    parameters = inspect.signature(function).parameters.values()
+    names = [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+    named = {}
+    for key, value in keywords.items():
+        start = key.replace(".", "_")
+        matches = [start] if start in names else [name for name in names if name.startswith(start)]
+        if len(matches) != 1:
+            raise ValueError(f"it takes no argument {key!r}")
+        named[matches[0]] = value
+    ordered, waiting = [], list(arguments)
+    for name in (p.name for p in parameters if p.kind == p.POSITIONAL_OR_KEYWORD):
+        if waiting:
+            ordered.append(named.pop(name) if name in named else waiting.pop(0))
+    return function(*ordered, *waiting, **named)
 
 
 def _from_column(column: pd.Series) -> Value:
@@ -130,4 +182,11 @@ def _from_column(column: pd.Series) -> Value:
         column = column.infer_objects()
     if column.dtype.kind in "iuf":
         return column.to_numpy(dtype=float, na_value=np.nan)
-    return np.full(len(column), np.nan) if column.isna().all() else functions.factor(column)
+    if column.isna().all():
+        return np.full(len(column), np.nan)
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return factor(column)
+    levels = tuple(dict.fromkeys(texts(column.cat.categories)))
+    return replace(
+        factor(column), levels=levels, kind="ordered" if column.cat.ordered else "factor"
+    )

@@ -8,11 +8,11 @@ from jsdm.errors import InputError
 
 _TOKEN = re.compile(
     r"""\s*(?:
-      (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
-    | (?P<name>(?:[^\W\d]|\.)[\w.]*)
+      (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)L?
+    | (?:(?:base|stats)::)?(?P<name>(?:[^\W\d]|\.)[\w.]*)
     | `(?P<quoted>[^`]+)`
     | "(?P<text>[^"]*)" | '(?P<single>[^']*)'
-    | (?P<symbol>%in%|\*\*|[<>=!]=|[-+*/^:~(),=<>!&|])
+    | (?P<symbol>%(?:in|/)?%|\*\*|[<>=!]=|[-+*/^:~(),=<>!&|])
     )""",
     re.VERBOSE,
 )
@@ -26,19 +26,22 @@ _INFIX = {
     "-": 5,
     "*": 6,
     "/": 6,
-    "%in%": 7,
+    **dict.fromkeys(["%in%", "%%", "%/%"], 7),
     ":": 8,
     "^": 10,
 }
 _PREFIX = {"!": 3, "-": 9, "+": 9}
 _CONSTANTS = {"TRUE": True, "FALSE": False}
+#: The arguments that are TRUE or FALSE. There T and F mean those, even if a column has the name.
+_SWITCHES = "raw center scale right include.lowest ordered ordered_result drop lex.order na.rm"
+_TIGHT = ("^", "/", ":", "%%", "%/%")
 MOST_TOKENS = 600
 MOST_NESTING = 30
 
 
 @dataclass(frozen=True)
 class Name:
-    """A column."""
+    """A column, or else one of R's constants, such as pi."""
 
     text: str
 
@@ -83,7 +86,7 @@ def deparse(node: Node) -> str:
     if node.function in _PREFIX and len(parts) == 1:
         return node.function + parts[0]
     if node.function in _INFIX:
-        return (node.function if node.function in "^/:" else f" {node.function} ").join(parts)
+        return (node.function if node.function in _TIGHT else f" {node.function} ").join(parts)
     parts += [f"{key} = {deparse(value)}" for key, value in node.keywords]
     return f"{node.function.strip('(')}({', '.join(parts)})"
 
@@ -93,12 +96,18 @@ def quote(name: str) -> str:
     return name if _PLAIN_NAME.fullmatch(name) else f"`{name}`"
 
 
+def is_switch(key: str, value: Node) -> bool:
+    """Say whether an argument is like `raw = T`. R lets a key be cut short."""
+    named = any(switch.startswith(key) for switch in _SWITCHES.split())
+    return named and value in (Name("T"), Name("F"))
+
+
 def names_in(node: Node) -> tuple[str, ...]:
     """List the names that an expression uses, each once, in order."""
     if not isinstance(node, Call):
         return (node.text,) if isinstance(node, Name) else ()
-    switches = (Name("T"), Name("F"))
-    children = [*node.arguments, *(value for _, value in node.keywords if value not in switches)]
+    given = (value for key, value in node.keywords if not is_switch(key, value))
+    children = [*node.arguments, *given]
     return tuple(dict.fromkeys(name for child in children for name in names_in(child)))
 
 
@@ -186,6 +195,8 @@ class _Parser:
                 self._expect("," if self.tokens[-1:] == [("symbol", ",")] else ")")
             if self.tokens[-2:-1] == [("symbol", "=")]:
                 key = self.tokens.pop()[1]
+                if key in dict(keywords):
+                    self.fail(f"{key!r} is given twice")
                 self.tokens.pop()
                 keywords.append((key, self.expression(0)))
             else:

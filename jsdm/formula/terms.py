@@ -1,7 +1,7 @@
 """Expand a formula into its terms, by R's rules for +, -, *, :, /, ^ and the dot."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from jsdm.common.limits import MOST_TERMS
 from jsdm.errors import InputError
@@ -10,18 +10,49 @@ from jsdm.formula.syntax import Call, Constant, Name, Node, deparse, names_in, p
 Term = tuple[Node, ...]
 """The variables that a term multiplies together."""
 
-_NEEDS_INTERCEPT = "A model always has an intercept. Take the '0' or '- 1' out of the formula."
+_TESTS = ("<", "<=", ">", ">=", "==", "!=", "&", "!", "%%", "%/%")
+"""These mean the same inside and outside I(), so what they give is one variable."""
+_CROSSINGS = ("(", "+", "-", "*", "/", ":", "%in%", "^")
 
 
 def expand(formula: str | None, columns: Sequence[str]) -> list[Term]:
     """List a formula's terms other than the intercept: main effects first, then interactions."""
+    terms = [term for term in _terms(_parsed(formula, columns), columns) if term]
+    order = list(dict.fromkeys(variable for term in terms for variable in term))
+    return sorted((tuple(sorted(term, key=order.index)) for term in terms), key=len)
+
+
+def removes_intercept(formula: str | None) -> bool:
+    """Say whether a formula's last word on the intercept is `0` or `- 1`."""
+    return [True, *_intercepts(_parsed(formula, []), adding=True)][-1] is False
+
+
+def spell(terms: Sequence[Term]) -> str:
+    """Write terms as a formula that gives them."""
+    return " + ".join(":".join(map(_spelled, term)) for term in terms) or "1"
+
+
+def _spelled(node: Node) -> str:
+    is_test = isinstance(node, Call) and node.function in _TESTS
+    return f"({deparse(node)})" if is_test else deparse(node)
+
+
+def _parsed(formula: str | None, columns: Sequence[str]) -> Node:
     if formula is not None and not isinstance(formula, str):
         raise InputError(f"A formula is a text such as 'a + b', not {formula!r}.")
     text = (formula or "").strip().removeprefix("~").strip() or "1"
     _check_spelling(text, columns)
-    terms = [term for term in _terms(parse(text), columns) if term]
-    order = list(dict.fromkeys(variable for term in terms for variable in term))
-    return sorted((tuple(sorted(term, key=order.index)) for term in terms), key=len)
+    return parse(text)
+
+
+def _intercepts(node: Node, *, adding: bool) -> Iterator[bool]:
+    if isinstance(node, Constant):
+        yield (node.value == 1) == adding
+    elif isinstance(node, Call) and node.function in _CROSSINGS:
+        sides = node.arguments[:1] if node.function == "^" else node.arguments
+        for position, side in enumerate(sides, 1):
+            removed = node.function == "-" and position == len(sides)
+            yield from _intercepts(side, adding=adding != removed)
 
 
 def columns_used(terms: Sequence[Term]) -> tuple[str, ...]:
@@ -48,18 +79,31 @@ def _terms(node: Node, columns: Sequence[str]) -> list[Term]:
     if node == Name("."):
         return [(Name(column),) for column in columns]
     if isinstance(node, Constant):
-        if node.value == 1:
+        if node.value in (0, 1):
             return [()]
-        if node.value == 0:
-            raise InputError(_NEEDS_INTERCEPT)
         raise InputError(
             f"{deparse(node)} is not a term. Put arithmetic inside I(), and names in backticks."
         )
     if isinstance(node, Name) or node.function[0].isalpha():
         return [(node,)]
+    if node.function in _TESTS:
+        if any(map(_holds_terms, node.arguments)):
+            raise InputError(
+                f"{deparse(node)} could be one term or several. Put each test inside I()."
+            )
+        return [(node,)]
     if node.function == "^":
         return _power(node, columns)
     return _operation(node, [_terms(argument, columns) for argument in node.arguments])
+
+
+def _holds_terms(node: Node) -> bool:
+    """In `a + x > 5` R would test the sum, where `a + I(x > 5)` was more likely meant."""
+    if not isinstance(node, Call):
+        return False
+    if node.function in _TESTS:
+        return any(map(_holds_terms, node.arguments))
+    return node.function in ("+", "-", "*", "/", ":") and len(node.arguments) > 1
 
 
 def _operation(node: Call, sides: list[list[Term]]) -> list[Term]:
@@ -68,8 +112,6 @@ def _operation(node: Call, sides: list[list[Term]]) -> list[Term]:
         case "(" | "+":
             return _distinct([term for side in sides for term in side])
         case "-":
-            if () in right:
-                raise InputError(_NEEDS_INTERCEPT)
             removed = {frozenset(term) for term in right}
             return [term for term in left if frozenset(term) not in removed]
         case ":" | "%in%":

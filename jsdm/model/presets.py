@@ -36,17 +36,25 @@ class CoefficientPrior:
 
 @dataclass(frozen=True)
 class Preset:
-    """`standardise` says whether the priors apply to Gaussian responses after standardising."""
+    """`standardise` says whether the priors apply to Gaussian responses after standardising.
+
+    `centre_variables` says whether they apply to products and powers of centred variables.
+    """
 
     coefficients: CoefficientPrior
     loadings: Prior
     standardise: bool
+    centre_variables: bool = True
 
 
 PRESETS = {
     "default": Preset(CoefficientPrior(1.0, True, 0.5), SIS(), standardise=True),
-    "paper": Preset(CoefficientPrior(1.0, False, 0.0), SIS(), standardise=False),
-    "hmsc": Preset(CoefficientPrior(1.0, True, 0.0), MGP(), standardise=False),
+    "paper": Preset(
+        CoefficientPrior(1.0, False, 0.0), SIS(), standardise=False, centre_variables=False
+    ),
+    "hmsc": Preset(
+        CoefficientPrior(1.0, True, 0.0), MGP(), standardise=False, centre_variables=False
+    ),
 }
 
 

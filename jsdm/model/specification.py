@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -56,11 +57,12 @@ class Specification:
             if sparsity_formula is not None:
                 community = incomplete.drop_incomplete(community, None, sparsity_formula)
         families = tuple(by_species[name] for name in community.y)
-        self.design = build_design(community.sites, formula, what="sites")
-        self.trait_design = build_design(community.traits, trait_formula, what="traits")
+        build = partial(build_design, centred=find_preset(preset).centre_variables)
+        self.design = build(community.sites, formula, what="sites")
+        self.trait_design = build(community.traits, trait_formula, what="traits")
         self.sparsity_design = self.trait_design
         if sparsity_formula is not None:
-            self.sparsity_design = build_design(community.traits, sparsity_formula, what="traits")
+            self.sparsity_design = build(community.traits, sparsity_formula, what="traits")
         notes = check_responses(community, families)
         self.preset = preset
         self.prior = find_preset(preset).loadings if prior is None else as_prior(prior)

@@ -47,7 +47,16 @@ def _contents(result: Result) -> dict[str, Any]:
         "version": __version__,
         "model": model,
         "source": _source(model.community.source),
-        "notes": list(dict.fromkeys([*model.community.notes, *model.design.notes, *model.notes])),
+        "notes": list(
+            dict.fromkeys(
+                [
+                    *model.community.notes,
+                    *model.design.notes,
+                    *model.trait_design.notes,
+                    *model.notes,
+                ]
+            )
+        ),
         "chains": sizes["chain"],
         "draws": sizes["draw"],
         "pair_draws": draws_for_pairs(result),

@@ -128,7 +128,7 @@ def test_a_fold_without_a_level_keeps_its_term(table):
         ("log(x", "was expected"),
         ("I(3)", "one value for each row"),
         ("poly(year, 3)", "distinct values"),
-        ("poly(x, z)", "whole degree"),
+        ("poly(x, degree = z)", "whole degree"),
         ("relevel(f, 'q')", "no level 'q'"),
         ("(" * 99 + "x" + ")" * 99, "too deeply"),
     ],

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -27,8 +26,8 @@ def needed_columns(model: Specification) -> list[str]:
     """The site columns that the formula and the offset use."""
     names = list(model.design.columns)
     if model.offset_term is not None:
-        term = parse_term(model.offset_term, Evaluator(model.community.sites, "sites"))
-        names += columns_used([(term,)])
+        evaluator = Evaluator(model.community.sites, "sites")
+        names += evaluator.used(parse_term(model.offset_term, evaluator))
     return list(dict.fromkeys(names))
 
 
@@ -44,7 +43,7 @@ def class_columns(model: Specification) -> set[str]:
 
 def classes_by_site(model: Specification) -> dict[str, np.ndarray]:
     """For each categorical variable of the formula, its class at each fitted site."""
-    evaluator = Evaluator(model.community.sites, "sites", copy.deepcopy(model.design.memory))
+    evaluator = model.design.evaluator(model.community.sites)
     return {text: factor(evaluator.value(parse(text))).labels for text in model.design.levels}
 
 
@@ -69,11 +68,12 @@ class Envelope:
         numbers = fitted_columns(model)[list(model.design.columns)].select_dtypes("number")
         slack = _SLACK * numbers.abs().max()
         self._lowest, self._highest = numbers.min() - slack, numbers.max() + slack
-        design = model.design
-        self._centre = design.matrix.mean(axis=0)
+        self._centred = model.design.for_prior
+        matrix = model.design.prior_matrix
+        self._centre = matrix.mean(axis=0)
         # With contrasts in it, the rarest class would be the farthest, and flagged wherever it lay.
-        numeric = ~np.isin(design.matrix, (0, 1)).all(axis=0)
-        centred = (design.matrix - self._centre) * numeric
+        numeric = ~np.isin(matrix, (0, 1)).all(axis=0)
+        centred = (matrix - self._centre) * numeric
         self._precision = np.linalg.pinv(centred.T @ centred, hermitian=True)
         self._farthest = self._distance(model.design.matrix).max() or 1.0
 
@@ -94,7 +94,7 @@ class Envelope:
         return self.outside(table).to_numpy().any(axis=1) | ~(self.distance(design) <= 1 + 1e-4)
 
     def _distance(self, design: np.ndarray) -> np.ndarray:
-        centred = design - self._centre
+        centred = self._centred(design) - self._centre
         return np.sqrt(np.maximum(np.einsum("ic,ic->i", centred @ self._precision, centred), 0))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from jsdm.analysis.posterior.basis import prior_root
 from jsdm.analysis.posterior.draws import Draws, pick
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.predict import note_unusable, predict_rows, predictor_for
@@ -126,8 +127,9 @@ def _new_coefficients(
     mean = result.model.trait_design.apply(table) @ effects
     scatter = rng.standard_normal((len(draws), 1, effects.shape[2]))
     if "coef_covariance" in result.posterior:
-        root = np.linalg.cholesky(pick(result, "coef_covariance", draws.index))
+        root = prior_root(result.model.design, pick(result, "coef_covariance", draws.index))
         scatter = scatter @ root.transpose(0, 2, 1)
+    scatter = result.model.design.from_prior(scatter)
     if tree is None:
         if result.model.uses_phylogeny:
             note("The new species are taken as unrelated to the fitted ones. Give tree= if not.")
@@ -159,14 +161,14 @@ def _from_relatives(
     centre, scale = (values[:count] for values in prior_units(model))
     coef = (draws.coef - _shift(result, draws, draws.loadings))[:, :count]
     coef[..., 0] -= centre
-    departures = coef / scale[:, None] - model.trait_design.matrix @ effects
+    departures = model.design.to_prior(coef / scale[:, None] - model.trait_design.matrix @ effects)
     departures[:, ~model.responses.layout.by_species(lambda family: family.has_intercept), 0] = 0.0
     signal = pick(result, "phylogenetic_signal", draws.index)[:, None, None]
     values, vectors = np.linalg.eigh(relatedness[:count, :count])
     covariance = signal * (relatedness[count:, :count] @ vectors)
     weights = covariance / np.maximum(signal * values + 1 - signal, 1e-9)
     left = np.maximum(1 - (weights * covariance).sum(axis=2), 0)
-    return weights @ (vectors.T @ departures), left
+    return model.design.from_prior(weights @ (vectors.T @ departures)), left
 
 
 def _shift(result: Result, draws: Draws, loadings: np.ndarray) -> np.ndarray:

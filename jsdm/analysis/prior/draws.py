@@ -50,8 +50,8 @@ class PriorSampler:
 
     def __init__(self, model: Specification) -> None:
         self.model, (self.center, self.scale) = model, prior_units(model)
-        self.sparsity_traits = model.sparsity_design.matrix[model.responses.species]
-        self._traits = model.trait_design.matrix[model.responses.species]
+        self.sparsity_traits = model.sparsity_design.prior_matrix[model.responses.species]
+        self._traits = model.trait_design.prior_matrix[model.responses.species]
 
     def draw(self, rng: np.random.Generator, fixed: Fixed | None = None) -> Parameters:
         """Draw every parameter that is not `fixed`."""
@@ -112,6 +112,8 @@ class PriorSampler:
         coef[:, 0] += self.center
         for level in levels:
             coef += level.loadings @ rng.normal(0.0, prior.tau, (len(level.range), c))
+        coef = self.model.design.from_prior(coef)
+        effect = self.model.trait_design.from_prior(self.model.design.from_prior(effect, axis=0))
         coef[~self.model.responses.layout.by_column(lambda family: family.has_intercept), 0] = 0.0
         return coef, effect
 

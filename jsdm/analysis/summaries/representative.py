@@ -114,8 +114,8 @@ def log_prior(result: Result, index: np.ndarray) -> np.ndarray:
     """The SIS density of each draw's columns, with variances and indicators integrated out."""
     model, tau = result.model, result.model.coefficient_prior.tau
     loadings = pick(result, "loadings", index) / prior_units(model)[1][:, None]
-    beta = pick(result, "sparsity_effect", index)
-    traits = model.sparsity_design.matrix[model.responses.species]
+    beta = model.sparsity_design.to_prior(pick(result, "sparsity_effect", index), axis=1)
+    traits = model.sparsity_design.prior_matrix[model.responses.species]
     density = np.zeros((len(index), loadings.shape[2]))
     for position, grouping in enumerate(model.levels):
         assert isinstance(grouping.prior, SIS)
@@ -124,7 +124,8 @@ def log_prior(result: Result, index: np.ndarray) -> np.ndarray:
             grouping.prior, loadings[..., own], beta[..., own], traits
         )
     if tau > 0 and "factor_shift" in result.posterior:
-        density += _normal_density(pick(result, "factor_shift", index), tau)
+        shift = model.design.to_prior(pick(result, "factor_shift", index), axis=1)
+        density += _normal_density(shift, tau)
     in_use = loadings.any(axis=1) | beta.any(axis=1)
     return np.where(in_use, density, 0).sum(axis=1)
 
