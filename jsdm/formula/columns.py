@@ -87,8 +87,10 @@ def aliases(columns: list[Column]) -> dict[str, list[float]]:
     raw = np.column_stack([column.values for column in columns])
     sizes = np.linalg.norm(raw, axis=0)
     sizes[sizes == 0] = 1.0
-    triangle = np.linalg.qr(raw / sizes, mode="r")
-    axes, kept, lost = np.empty((len(triangle), 0)), [], []
+    triangle = np.asarray(np.linalg.qr(raw / sizes, mode="r"))
+    axes = np.empty((len(triangle), 0))
+    kept: list[int] = []
+    lost: list[int] = []
     for j, column in enumerate(columns):
         new = triangle[:, j]
         for _ in range(2):  # Once leaves too much rounding.

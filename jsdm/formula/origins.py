@@ -162,7 +162,7 @@ class _Span:
         @cache
         def allowed(names: tuple[str, ...]) -> bool:
             own, _, residual = self.split(target, centred_column(product, names))
-            return own != 0 and residual <= _IN_SPAN * abs(own) + _ROUNDING * size
+            return own != 0 and bool(residual <= _IN_SPAN * abs(own) + _ROUNDING * size)
 
         if allowed(_movable(product)):
             return _movable(product)

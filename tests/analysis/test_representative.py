@@ -15,7 +15,7 @@ from tests.made_up_fits import LEVELS, SHAPES, made_up_fit, with_posterior
 def test_the_prior_density_is_that_of_scipy():
     fit = made_up_fit()
     draw, prior = fit.posterior.isel(chain=0, draw=5), fit.model.prior
-    expected = 0.0
+    basis, expected = fit.model.design.prior_basis, 0.0
     for factor in range(3):
         column = draw.isel(factor=factor)
         loadings, beta = column.loadings.to_numpy(), column.sparsity_effect.to_numpy()
@@ -24,7 +24,7 @@ def test_the_prior_density_is_that_of_scipy():
         expected += np.log(prior.alpha) + stats.norm.logpdf(beta).sum()
         expected += stats.bernoulli.logpmf(loadings != 0, chance).sum()
         expected += student.logpdf(loadings[loadings != 0])
-        expected += stats.norm.logpdf(column.factor_shift, scale=0.5).sum()
+        expected += stats.norm.logpdf(np.linalg.solve(basis, column.factor_shift), scale=0.5).sum()
     assert log_prior(fit, np.array([5]))[0] == pytest.approx(expected)
 
 

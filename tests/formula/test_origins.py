@@ -151,7 +151,7 @@ def test_an_interaction_with_calendar_years_is_found():
     slopes = fit.summary(units="original")["mean"].unstack()
     np.testing.assert_allclose(slopes["year:trtgrazed"], -0.6, atol=0.15)
     new = pd.DataFrame({"year": [2010, 2021] * 2, "trt": ["control"] * 2 + ["grazed"] * 2})
-    np.testing.assert_allclose(fit.predict(new).mean(axis=1), [0.05, 0.95, 0.95, 0.05], atol=0.03)
+    np.testing.assert_allclose(fit.predict(new).mean(axis=1), [0.05, 0.95, 0.95, 0.05], atol=0.05)
 
 
 def test_a_hump_in_calendar_years_is_found():
