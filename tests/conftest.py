@@ -8,10 +8,12 @@ from threadpoolctl import threadpool_limits
 
 @pytest.fixture(scope="session")
 def data_dir():
-    """The folder of real communities that JSDM_DATA names."""
+    """The folder of real communities that JSDM_DATA names. Only its being unset is a skip."""
     folder = os.environ.get("JSDM_DATA")
-    if not folder or not Path(folder).is_dir():
+    if not folder:
         pytest.skip("needs the real communities: set JSDM_DATA to their folder")
+    if not Path(folder).is_dir():
+        pytest.fail(f"JSDM_DATA names {folder}, which is not a folder")
     return Path(folder).resolve()
 
 

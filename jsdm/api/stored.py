@@ -1,12 +1,12 @@
 """Open a saved fit, or finish a run from its checkpoint."""
 
 import os
-from pathlib import Path
 from typing import Any
 
 from jsdm.analysis.posterior.result import Result
 from jsdm.api.fit import Fit, sampled
 from jsdm.api.model import Model
+from jsdm.common.shell import shell_word
 from jsdm.errors import InputError, note
 from jsdm.storage.fit_file import read_fit
 
@@ -14,7 +14,7 @@ from jsdm.storage.fit_file import read_fit
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open a saved fit. No code from the file is run."""
     result = read_fit(path)
-    how = f"Finish it with jsdm.resume({os.fspath(path)!r}), or: jsdm resume {Path(path)}"
+    how = f"Finish it with jsdm.resume({os.fspath(path)!r}), or: jsdm resume {shell_word(path)}"
     if not result.posterior.data_vars:
         raise InputError(f"{path} is the checkpoint of a run that has not finished. {how}")
     if result.settings.get("stopped") in ("running", "interrupted"):

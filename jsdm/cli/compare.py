@@ -9,6 +9,7 @@ import typer
 
 from jsdm.cli.console import say
 from jsdm.cli.folder import FIT
+from jsdm.cli.lock import writing_into
 from jsdm.cli.options import Overwrite, option, switch
 from jsdm.errors import InputError
 
@@ -44,13 +45,14 @@ def command(
         read_hmsc(path, name=next(names, None) or None) if in_r else load(path)
         for path, in_r in zip(paths, from_r, strict=True)
     )
-    if out is not None:
-        check_comparison_folder(out, overwrite=overwrite)
-    comparison = compare(a, b, scores=not no_scores)
-    print(comparison)
-    if out is not None:
-        comparison.save(out, overwrite=overwrite)
-        say(f"Wrote the tables and the figure to {out}")
+    with writing_into(out, "compare"):
+        if out is not None:
+            check_comparison_folder(out, overwrite=overwrite)
+        comparison = compare(a, b, scores=not no_scores)
+        print(comparison)
+        if out is not None:
+            comparison.save(out, overwrite=overwrite)
+            say(f"Wrote the tables and the figure to {out}")
 
 
 def _is_fit_file(path: Path) -> bool:

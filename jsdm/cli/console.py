@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import sys
 
 from jsdm.errors import Note
@@ -10,6 +11,12 @@ from jsdm.errors import Note
 def say(text: str) -> None:
     """Print a line on standard error, leaving standard output to results."""
     print(text, file=sys.stderr, flush=True)
+
+
+def print_any_text() -> None:
+    """Escape what standard output cannot encode. Windows writes files and pipes as cp1252."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def show_warning(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from jsdm.cli.console import say
+from jsdm.cli.lock import writing_into
 from jsdm.cli.options import (
     ComputeOptions,
     DataOptions,
@@ -100,25 +101,26 @@ def command(
     rule = division.rule(built.community)
     # The prefix keeps these apart from the user's own sites.csv and folds.csv.
     files = {} if out is None else {name: out / f"cv_{name}.csv" for name in _TABLES}
-    for path in files.values():
-        check_writable(path, overwrite=overwrite)
-    with compute.client() as client:
-        scores = cross_validate(
-            built,
-            rule,
-            hold_out=division.hold_out or None,
-            species_folds=division.species_folds,
-            **length.keywords(),
-            **sampling.keywords(),
-            jobs=compute.jobs,
-            client=client,
-            progress=not compute.quiet,
-        )
-    print(scores)
-    for name, path in files.items():
-        if (table := getattr(scores, name)) is not None:
-            write_csv(table, path)
-        elif path.exists():
-            say(f"{path} is not from this run, and was left alone.")
+    with writing_into(out, "cv"):
+        for path in files.values():
+            check_writable(path, overwrite=overwrite)
+        with compute.client() as client:
+            scores = cross_validate(
+                built,
+                rule,
+                hold_out=division.hold_out or None,
+                species_folds=division.species_folds,
+                **length.keywords(),
+                **sampling.keywords(),
+                jobs=compute.jobs,
+                client=client,
+                progress=not compute.quiet,
+            )
+        print(scores)
+        for name, path in files.items():
+            if (table := getattr(scores, name)) is not None:
+                write_csv(table, path)
+            elif path.exists():
+                say(f"{path} is not from this run, and was left alone.")
     if out is not None and not compute.quiet:
         say(f"Wrote the scores to {out}")

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 from jsdm.cli.console import say
+from jsdm.cli.lock import writing_into
 from jsdm.cli.options import DataOptions, ModelOptions, Overwrite, option, with_groups
+from jsdm.common.shell import shell_word
 
 
 @with_groups
@@ -22,5 +23,6 @@ def command(
     """Write the data with an R script that fits the same model in Hmsc."""
     from jsdm.api.hmsc import export_hmsc
 
-    script = export_hmsc(model.build(data.read()), out, overwrite=overwrite)
-    say(f"Wrote {out}. To fit it in Hmsc: Rscript {shlex.quote(str(script))}")
+    with writing_into(out, "export"):
+        script = export_hmsc(model.build(data.read()), out, overwrite=overwrite)
+    say(f"Wrote {out}. To fit it in Hmsc: Rscript {shell_word(script)}")

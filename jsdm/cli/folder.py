@@ -2,27 +2,31 @@
 
 A run lives in ``checkpoint.nc`` until every output is written. So an earlier result stays whole
 until the new one is complete, and ``jsdm resume`` can finish a run that was killed at any step.
+A lock keeps other runs out until then.
 """
 
 from __future__ import annotations
 
 import os
-import shlex
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 
 from jsdm.cli.console import say
+from jsdm.cli.lock import writing_into
+from jsdm.common.shell import shell_word
 from jsdm.errors import InputError, note
-from jsdm.storage.atomic import check_writable, remove_leftovers, replacing
+from jsdm.storage.atomic import IN_USE, check_writable, replacing, unfinished_files
 
 if TYPE_CHECKING:
     from jsdm.analysis.posterior.result import Result
 
 FIT = "fit.nc"
+REPORT = "report.html"
 CHECKPOINT = "checkpoint.nc"
 _OUTPUTS = (
     FIT,
@@ -38,10 +42,12 @@ _OUTPUTS = (
     "diagnostics.csv",
     "network.graphml",
     "factors.gpkg",
-    "report.html",
+    REPORT,
     "figures/*",
     "levels/*/*",
 )
+#: Which of these a run writes depends on its model, and a user's own files may lie among them.
+_NOT_ALWAYS_WRITTEN = ("factors.gpkg", "figures", "levels")
 _INTERRUPTED = 130
 
 
@@ -52,23 +58,42 @@ class RunFolder:
         self.path = path
         self.fit = path / FIT
         self.checkpoint = path / CHECKPOINT
+        self._must_be_new = False
+        self._held = False
 
     def claim(self, overwrite: bool) -> None:
-        """Refuse a folder that cannot be written, or that holds results which were not given up."""
-        if not overwrite and self.checkpoint.exists():
+        """Refuse a folder that cannot be written, is in use, or holds results not given up."""
+        self._must_be_new = not overwrite
+        with self.held():
+            check_writable(self.fit, overwrite=True)
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Keep other runs out, and clear away what a killed one left half written."""
+        if self._held:
+            yield
+            return
+        with writing_into(self.path, "fit"):
+            if self._must_be_new:  # Another run may have come and gone since the claim.
+                self._refuse_earlier()
+            self._remove_leftovers()
+            self._held = True
+            try:
+                yield
+            finally:
+                self._held = False
+
+    def _refuse_earlier(self) -> None:
+        if self.checkpoint.exists():
             raise InputError(
                 f"{self.path} holds an unfinished run. Start afresh with --overwrite, choose "
                 f"another --out, or continue it with: {resume_command(self.path)}"
             )
-        if not overwrite and (earlier := self._outputs()):
+        if earlier := self._outputs():
             raise InputError(
                 f"{self.path} already holds {earlier[0].relative_to(self.path)}. "
                 "Choose another --out, or replace the results there with --overwrite."
             )
-        existed = self.path.exists()
-        check_writable(self.fit, overwrite=True)
-        if not existed:
-            self.path.rmdir()  # So that a run refused for its input leaves nothing behind.
 
     def adopt_fit(self) -> None:
         """Make a saved fit that is unfinished the checkpoint of this folder."""
@@ -77,14 +102,15 @@ class RunFolder:
 
     def complete(self, run: Callable[[], Result]) -> Result:
         """Do a run that keeps itself in the checkpoint, and write its results."""
-        return attend(lambda: self._publish(run()), self.checkpoint, self.path)
+        with self.held():
+            return attend(lambda: self._publish(run()), self.checkpoint, self.path)
 
     def _publish(self, result: Result) -> Result:
         from jsdm.analysis.posterior.diagnostics import verdict
         from jsdm.cli.outputs import write_outputs
         from jsdm.fitting.convergence import report_ending
 
-        remove_leftovers(self.fit)
+        self._remove_earlier()
         with replacing(self.fit) as temporary:
             _link_or_copy(self.checkpoint, temporary)
         say(f"Saved {self.fit}. Writing the tables, figures and report.")
@@ -95,8 +121,26 @@ class RunFolder:
         report_ending(result)
         if not verdict(result).converged:
             say(f"To sample on from here: {resume_command(self.path)} --until converged")
-        say(f"Done. Start with {self.path / 'report.html'}")
+        say(f"Done. Start with {self.path / REPORT}")
         return result
+
+    def _remove_earlier(self) -> None:
+        """If this run is killed, no earlier report or table may stand beside its fit."""
+        for file in sorted(self._outputs(), key=lambda file: file.name != REPORT):
+            stays = file.relative_to(self.path).parts[0] in (FIT, *_NOT_ALWAYS_WRITTEN)
+            if not stays and not file.is_symlink():
+                try:
+                    file.unlink()
+                except PermissionError as error:
+                    error.add_note(IN_USE)
+                    raise
+
+    def _remove_leftovers(self) -> None:
+        for folder in (self.path, self.path / "figures", *self.path.glob("levels/*")):
+            for leftover in unfinished_files(folder):
+                place = leftover.file.with_name(leftover.target).relative_to(self.path)
+                if any(map(place.match, (CHECKPOINT, *_OUTPUTS))) or leftover.abandoned():
+                    leftover.remove()
 
     def _outputs(self) -> list[Path]:
         found = (file for pattern in _OUTPUTS for file in sorted(self.path.glob(pattern)))
@@ -119,7 +163,7 @@ def attend(run: Callable[[], Result], checkpoint: Path, resume_from: Path) -> Re
 
 def resume_command(path: Path) -> str:
     """Return the command that continues the run at `path`."""
-    return f"jsdm resume {shlex.quote(str(path))}"
+    return f"jsdm resume {shell_word(path)}"
 
 
 def _link_or_copy(source: Path, target: Path) -> None:

@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from jsdm.cli.console import say, show_warning
+from jsdm.cli.console import print_any_text, say, show_warning
 from jsdm.errors import InputError
 
 #: Each is the function ``command`` in the module of the same name.
@@ -26,6 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     program = _program(words[:1] if words[0] in COMMANDS else COMMANDS)
+    print_any_text()
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
         warnings.filterwarnings("default", module=r"jsdm(\.|$)", category=UserWarning)

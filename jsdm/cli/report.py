@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from jsdm.cli.console import say
-from jsdm.cli.folder import FIT
+from jsdm.cli.folder import FIT, REPORT
+from jsdm.cli.lock import writing_into
 from jsdm.cli.options import Overwrite, option
 from jsdm.errors import InputError
 from jsdm.storage.atomic import check_writable
@@ -26,9 +27,11 @@ def command(
     from jsdm.report.html import write_report
 
     path = fit / FIT if fit.is_dir() else fit
-    page = out or path.with_name("report.html")
-    loaded = load(path)
-    if page.exists() and page.samefile(path):
-        raise InputError(f"--out {page} is the fit itself. Choose another name.")
-    check_writable(page, overwrite=overwrite)
-    say(f"Wrote {write_report(loaded, page)}")
+    page = out or path.with_name(REPORT)
+    in_a_run = page.name == REPORT and page.with_name(FIT).exists()
+    with writing_into(page.parent if in_a_run else None, "fit"):
+        loaded = load(path)
+        if page.exists() and page.samefile(path):
+            raise InputError(f"--out {page} is the fit itself. Choose another name.")
+        check_writable(page, overwrite=overwrite)
+        say(f"Wrote {write_report(loaded, page)}")

@@ -43,10 +43,11 @@ def command(
                 f"{folder.path} holds no run: there is no {CHECKPOINT} or {FIT}. "
                 "Give the --out folder of jsdm fit, or start with jsdm fit."
             )
-        if lengthen:
-            _extend(folder, draws or 0, stop, resources)
-        else:
-            _finish(folder, resources)
+        with folder.held():
+            if lengthen:
+                _extend(folder, draws or 0, stop, resources)
+            else:
+                _finish(folder, resources)
 
 
 def _finish(folder: RunFolder, resources: Resources) -> None:

@@ -148,7 +148,10 @@ class Sampling:
         )
 
     def _say_compiling(self) -> None:
-        self._progress.say("Compiling the sampler. This happens once, and takes about a minute.")
+        self._progress.say(
+            "Compiling what this model needs, once: seconds for a part of the sampler, "
+            "a minute or two for all of it."
+        )
 
 
 def _close_quietly(log: DrawLog) -> None:

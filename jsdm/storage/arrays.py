@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import io
 import math
+import os
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
+from jsdm.storage.atomic import temporary_name
+
 #: An array of more bytes than this is mapped from a file, so the system can page it out.
 LARGE_BYTES = 256 * 2**20
+_COPY_BYTES = 2**24
 
 
 def is_large(size_in_bytes: float) -> bool:
@@ -48,6 +53,42 @@ class ArrayBuilder:
         with self._file:
             self._file.flush()
             return map_array(self._file, self._shape, self._dtype)
+
+
+def stored_array(path: Path, shape: tuple[int, ...], dtype: Any, offset: int) -> np.ndarray:
+    """Return a large array in a file, without taking up memory or tying up the file.
+
+    On Windows, and on its disks and shares wherever they are mounted, a mapped file cannot be
+    replaced or deleted. There the array is mapped from a nameless copy.
+    """
+    if not _mapping_blocks_replacing(path):
+        return map_array(path, shape, dtype, offset)
+    builder, left = ArrayBuilder(shape, dtype), math.prod(shape) * np.dtype(dtype).itemsize
+    with path.open("rb") as file:
+        file.seek(offset)
+        while left and (piece := file.read(min(left, _COPY_BYTES))):
+            builder.append(np.frombuffer(piece, dtype))
+            left -= len(piece)
+    return builder.finish()
+
+
+def _mapping_blocks_replacing(path: Path) -> bool:
+    """Try it on two small files beside `path`."""
+    old, new = (temporary_name(path.resolve()) for _ in range(2))
+    mapped = None
+    try:
+        old.write_bytes(b"0")
+        new.write_bytes(b"1")
+        mapped = map_array(old, (1,), np.uint8)
+        os.replace(new, old)
+    except OSError:
+        return mapped is not None  # Where nothing can be written, nothing will be replaced.
+    finally:
+        del mapped
+        for file in (old, new):
+            with suppress(OSError):
+                file.unlink()
+    return False
 
 
 def map_array(

@@ -3,40 +3,104 @@
 from __future__ import annotations
 
 import os
+import re
 import secrets
+import socket
 import tempfile
+import time
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from jsdm.errors import InputError
 
 _PREFIX = ".unfinished-"
+#: After the prefix: the writer's machine and process, a random part, the name of the target, and
+#: perhaps the ending of a file that SQLite or GDAL keeps beside it.
+_UNFINISHED = re.compile(r"(?:(\w{4})_(\d{1,9})_)?\w+-(.+?)(?:-journal|-wal|-shm|\.aux\.xml)?")
+_MACHINE = f"{zlib.crc32(socket.gethostname().encode()) % 2**16:04x}"
+#: On Windows, virus scanners and indexers hold a new file for a moment, and it cannot be replaced.
+_PAUSES = (0.01, 0.05, 0.2, 0.7)
+IN_USE = "If another program has the file open, close it there."
 
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Give a temporary path, with the same suffix, that becomes `path` if the block succeeds."""
     target = Path(os.path.realpath(path))
-    temporary = target.with_name(f"{_PREFIX}{secrets.token_hex(4)}-{target.name}")
+    for leftover in unfinished_files(target.parent):
+        if leftover.target == target.name and leftover.abandoned():
+            leftover.remove()
+    temporary = temporary_name(target)
     try:
         yield temporary
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
-        os.replace(temporary, target)
+        _replace(temporary, target)
     except OSError as error:
         if error.errno is not None and error.filename in (None, str(temporary), temporary):
             error.filename = os.fspath(path)
         raise
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(FileNotFoundError, PermissionError):  # A failed writer may still hold it.
+            temporary.unlink()
+
+
+def temporary_name(target: Path) -> Path:
+    """A hidden name beside `target`, which says who writes it."""
+    writer = f"{_MACHINE}_{os.getpid()}_{secrets.token_hex(3)}"
+    return target.with_name(f"{_PREFIX}{writer}-{target.name}")
+
+
+def _replace(source: Path, target: Path) -> None:
+    for pause in _PAUSES:
+        try:
+            return os.replace(source, target)
+        except PermissionError:
+            time.sleep(pause)
+    try:
+        os.replace(source, target)
+    except PermissionError as error:
+        error.add_note(IN_USE)
+        raise
+
+
+class Unfinished(NamedTuple):
+    """A file that is being written, or that a killed process left."""
+
+    file: Path
+    machine: str | None
+    process: str | None
+    target: str
+
+    def abandoned(self) -> bool:
+        """Say whether its writer is known to be gone. One on another machine may be at work."""
+        import psutil
+
+        if self.process is None:
+            return True
+        return self.machine == _MACHINE and not psutil.pid_exists(int(self.process))
+
+    def remove(self) -> None:
+        """Delete it, unless it is another user's."""
+        with suppress(FileNotFoundError, PermissionError):
+            self.file.unlink()
+
+
+def unfinished_files(folder: Path) -> Iterator[Unfinished]:
+    """The temporary files of `replacing` in a folder."""
+    for file in list(folder.glob(f"{_PREFIX}*")):
+        if parts := _UNFINISHED.fullmatch(file.name.removeprefix(_PREFIX)):
+            yield Unfinished(file, parts[1], parts[2], parts[3])
 
 
 def remove_leftovers(path: Path) -> None:
-    """Delete what a killed process left of its attempts to write `path`."""
-    for leftover in path.parent.glob(f"{_PREFIX}*"):
-        if leftover.name.split("-", 2)[-1] == path.name:
-            leftover.unlink(missing_ok=True)
+    """Delete all attempts to write `path`. The caller's lock says that none is under way."""
+    for leftover in unfinished_files(path.parent):
+        if leftover.target == path.name:
+            leftover.remove()
 
 
 def check_writable(path: str | os.PathLike[str], *, overwrite: bool = False) -> None:

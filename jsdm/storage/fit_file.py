@@ -23,7 +23,7 @@ from jsdm.analysis.posterior.result import Result
 from jsdm.errors import InputError
 from jsdm.model.specification import Specification
 from jsdm.storage import columns, community_groups
-from jsdm.storage.arrays import is_large, map_array
+from jsdm.storage.arrays import is_large, stored_array
 from jsdm.storage.atomic import check_writable
 from jsdm.storage.checksummed import checksum_holds, write_with_checksum
 
@@ -138,7 +138,7 @@ def _mapped(path: Path, stored: h5py.Dataset) -> np.ndarray | None:
     if stored.dtype.kind != "f" or not is_large(stored.nbytes):
         return None
     offset = stored.id.get_offset()
-    return None if offset is None else map_array(path, stored.shape, stored.dtype, offset)
+    return None if offset is None else stored_array(path, stored.shape, stored.dtype, offset)
 
 
 def _encoding(name: object, variable: xr.Variable) -> dict[str, Any]:
