@@ -19,9 +19,9 @@ from jsdm.analysis.summaries.variance import variance_partitioning
 from jsdm.plots.export import save_figures, shows_pairs
 from jsdm.report.html import write_report
 from jsdm.storage.atomic import replacing
-from jsdm.storage.file_names import folder_names
 from jsdm.storage.graphml import write_graphml
 from jsdm.storage.map_files import write_layer
+from jsdm.storage.names import folder_names, note_respelled
 from jsdm.storage.spreadsheet import write_csv
 
 
@@ -57,7 +57,9 @@ def _associations(result: Result, folder: Path, level: str | None) -> Iterator[P
     yield _table(partial_correlation(result, level=level), folder / "partial_correlation.csv")
     if shows_pairs(result):
         yield _table(associations(result, level), folder / "associations.csv", index=False)
-    write_graphml(network(result, "partial", level=level), folder / "network.graphml")
+    changed = write_graphml(network(result, "partial", level=level), folder / "network.graphml")
+    if level is None:
+        note_respelled(changed, "GraphML")
     yield folder / "network.graphml"
     if result.model.community.coordinates is not None and result.model.levels:
         factors, xy = fitted_factors(result, level), fitted_coordinates(result)

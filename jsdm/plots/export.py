@@ -14,7 +14,7 @@ from jsdm.analysis.posterior.result import Result
 from jsdm.plots import checks, correlation, effects, factors, network, ordination, traces, variance
 from jsdm.plots.canvas import detached
 from jsdm.storage.atomic import replacing
-from jsdm.storage.file_names import clipped
+from jsdm.storage.names import clipped
 
 DPI = 250
 _MOST_CHECKED_CELLS = 1_000_000

@@ -64,7 +64,7 @@ def response_curve(
             _draw_curve(canvas, panel, curve, names if by_class else None)
             if label == _PRESENCE:
                 panel.set(ylim=(-0.02, 1.02), yticks=[0, 0.5, 1])
-            size = min(style.TEXT, (across - 0.15) / text_width(name, 1))
+            size = min(style.TEXT, (across - 0.3) / text_width(name or " ", 1))
             slant = "italic" if of == "species" else "normal"
             canvas.write(left, top + 0.09, str(name) * (of != "richness"), size, style=slant)
             last = number + columns >= len(curves)

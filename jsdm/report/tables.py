@@ -160,7 +160,9 @@ def _trait_shares(result: Result) -> Table:
     table["verdict"] = (table["p_value"] <= BEYOND_CHANCE).map({True: "Yes", False: "No"})
     columns = {
         "term": ("Term", _TEXT),
-        **{name: (_ESTIMATE[name][0], _SHARE) for name in ("mean", "lower", "upper")},
+        "mean": ("Share", _SHARE),
+        "lower": ("90% interval, from", _SHARE),
+        "upper": ("To", _SHARE),
         "chance": ("By chance", _SHARE),
         "p_value": ("p-value", ".3f"),
         "verdict": ("More than chance?", _TEXT),
@@ -173,8 +175,9 @@ def _explanatory_power(result: Result) -> Table:
     names = {"auc": "AUC", "tjur_r2": "Tjur R²", "rmse": "RMSE", "r2": "R²"}
     if result.model.levels:
         names |= {MARGINAL + key: f"{name}, covariates alone" for key, name in names.items()}
+    error = ".3f" if result.model.responses.layout.only_presence else _ROUNDED
     scores = {
-        key: (name, _ROUNDED if key.endswith("rmse") else _FIXED)
+        key: (name, error if key.endswith("rmse") else _FIXED)
         for key, name in names.items()
         if key in table
     }

@@ -15,6 +15,7 @@ import pandas as pd
 from jsdm.common.labels import distinct, free_name, label_text, repeated
 from jsdm.common.wording import listing
 from jsdm.errors import InputError
+from jsdm.storage.names import note_respelled, respelled
 from jsdm.storage.rasters import Grid, require_rasterio
 from jsdm.storage.spreadsheet import guarded, unlike_sylk
 
@@ -67,9 +68,10 @@ def write_points(path: Path, layout: Layout, pieces: Iterable[Piece]) -> None:
             f"A GeoPackage can't tell names apart by case, and two are {listing(twice)}. "
             "Write a .csv file instead."
         )
+    columns = _column_names(layout, "GeoPackage")
     for number, (labels, xy, _, values) in enumerate(pieces):
         assert xy is not None
-        table = pd.DataFrame(values, labels.map(label_text).rename(layout.label), layout.columns)
+        table = pd.DataFrame(values, labels.map(label_text).rename(layout.label), columns)
         write_layer(path, "predictions", table, xy, layout.crs, append=number > 0)
 
 
@@ -113,7 +115,7 @@ def write_raster(path: Path, layout: Layout, pieces: Iterable[Piece]) -> None:
         rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES),
         rasterio.open(path, "w", "GTiff", count=bands, **vars(grid), **profile) as raster,
     ):
-        raster.descriptions = layout.columns
+        raster.descriptions = _column_names(layout, "GeoTIFF")
         for row, runs in groupby(_runs(pieces, grid.width), key=lambda run: run[0]):
             line = np.full((bands, 1, grid.width), np.nan, np.float32)
             for _, columns, values in runs:
@@ -136,6 +138,12 @@ def _csv_cells(labels: Iterable[Any]) -> list[str]:
         text if set(text).isdisjoint(',"\r\n') else '"' + text.replace('"', '""') + '"'
         for text in texts
     ]
+
+
+def _column_names(layout: Layout, file: str) -> list[str]:
+    spellings = respelled(layout.columns)
+    note_respelled(spellings, file)
+    return [spellings.get(name, name) for name in layout.columns]
 
 
 def _check_width(layout: Layout, most: int, name: str) -> None:

@@ -4,7 +4,7 @@ import jsdm
 from jsdm import Level
 from jsdm.cli.model_flags import levels_from, prior_from
 from jsdm.cli.options import ModelOptions
-from jsdm.storage.file_names import folder_names
+from jsdm.storage.names import folder_names
 from tests.tiny_runs import tiny_community
 
 

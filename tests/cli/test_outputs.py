@@ -1,7 +1,6 @@
 """The standard files hold what the calls give, whatever the user's names are."""
 
 import csv
-import warnings
 
 import geopandas
 import networkx as nx
@@ -9,12 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import jsdm
 from jsdm.cli import outputs
 from jsdm.errors import Note
 from jsdm.model.levels import Level
-from jsdm.storage.file_names import folder_names
-from jsdm.storage.graphml import write_graphml
 from jsdm.storage.map_files import write_layer
+from jsdm.storage.names import folder_names
 from jsdm.storage.spreadsheet import write_csv
 from tests.made_up_fits import made_up_fit
 
@@ -64,7 +63,7 @@ def test_levels_that_differ_in_case_keep_their_columns_in_a_layer(tmp_path):
     assert row.to_dict() == {"fid": 7, "Site_factor_1": 1, "site_factor_1_": 2}
 
 
-def test_graphml_holds_any_text_and_keeps_species_apart(tmp_path):
+def test_graphml_holds_any_text_and_keeps_species_apart(write, tmp_path):
     names = ["Pica\vpica", "Pica pica", "Pica\x00pica", "a\tb\nc & <d>", "渡鴉"]
     fit = made_up_fit(5, names=names, draws=5)
     traits = fit.model.community.traits
@@ -72,7 +71,7 @@ def test_graphml_holds_any_text_and_keeps_species_apart(tmp_path):
     traits["odd\x1b"] = [1, "x\f", 2.5, None, "y"]
     graph = fit.network()
     with pytest.warns(Note, match="control characters"):
-        write_graphml(graph, tmp_path / "network.graphml")
+        write(fit)
     read = nx.read_graphml(tmp_path / "network.graphml")
     assert list(read) == ["Pica pica_", "Pica pica", "Pica pica__", *names[3:]]
     np.testing.assert_allclose(nx.to_numpy_array(read), nx.to_numpy_array(graph))
@@ -85,8 +84,18 @@ def test_graphml_holds_any_text_and_keeps_species_apart(tmp_path):
         "x ",
     ]
     assert (tmp_path / "network.graphml").read_text("utf-8").count('attr.name="odd "') == 1
-    with warnings.catch_warnings(action="error"):
-        write_graphml(made_up_fit(3, draws=5).network(), tmp_path / "plain.graphml")
+
+
+def test_maps_keep_species_apart_that_differ_by_a_control_character(tmp_path):
+    rasterio = pytest.importorskip("rasterio")
+    made = made_up_fit(3, names=["a\x00b", "a\vb", "a"], draws=2, formula=None)
+    fit, grid = jsdm.Fit(made.model, made.posterior), {"east": [0, 9, 0, 9], "north": [0, 0, 9, 9]}
+    for name in ("map.tif", "map.gpkg"):
+        with pytest.warns(Note, match="control characters"):
+            fit.predict_map(pd.DataFrame(grid), tmp_path / name)
+    with rasterio.open(tmp_path / "map.tif") as raster:
+        assert raster.descriptions[:3] == ("a b", "a b_", "a")
+    assert list(geopandas.read_file(tmp_path / "map.gpkg"))[1:4] == ["a b", "a b_", "a"]
 
 
 def test_a_csv_file_has_distinct_headings_and_whole_rows(tmp_path):
