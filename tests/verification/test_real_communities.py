@@ -1,5 +1,7 @@
 """Default fits of the birds against an independent implementation, and fits of the other data."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,7 +17,10 @@ def test_the_birds_converge_to_the_reference(data_dir, preset, lpml):
     tables = {name: folder / "2014" / f"{name}.csv" for name in ("sites", "traits")}
     birds = jsdm.read_community(folder / "2014" / "occurrences.csv", **tables)
     formulas = ("Habitat + AprMay + I(AprMay^2)", "Migration + log(Mass) + Superfamily")
-    fit = jsdm.Model(birds, *formulas, preset=preset).fit(seed=1, progress=False)
+    model = jsdm.Model(birds, *formulas, preset=preset)
+    # The reference has its prior on the square as it stands, as the first release's fits do.
+    model.design = replace(model.design, prior_basis=None)
+    fit = model.fit(seed=1, progress=False)
 
     coef = pd.read_csv(folder / "reference" / f"{preset}.coefficients.csv", index_col=0)
     ours = fit.posterior["coef"].mean(("chain", "draw")).to_pandas().loc[coef.index, coef.columns]
