@@ -32,14 +32,14 @@ def write_tables(folder: Path, sites: int, species: int, kind: str) -> None:
 
 
 def measure(folder: Path, reader: str) -> tuple[float, float]:
-    """Give the seconds that a reading takes, and the process's peak memory in MB."""
-    start = time.perf_counter()
+    """Give the CPU seconds that a reading takes, and the process's peak memory in MB."""
+    start = time.process_time()
     if reader == "jsdm":
         read_community(folder / "y.csv", folder / "sites.csv")
     else:
         y = pd.read_csv(folder / "y.csv", index_col=0)
         pd.read_csv(folder / "sites.csv", index_col=0).reindex(y.index)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
 
@@ -51,7 +51,7 @@ def main() -> None:
     parser.add_argument("--species", type=int, default=600)
     options = parser.parse_args()
     spawn = multiprocessing.get_context("spawn")
-    print("| Table | Sites | Seconds | x pandas | Peak MB | x pandas |\n" + "| --- " * 6 + "|")
+    print("| Table | Sites | CPU seconds | x pandas | Peak MB | x pandas |\n" + "| --- " * 6 + "|")
     with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
         for kind in ("counts", "cover"):
             for sites in (options.sites // 10, options.sites):

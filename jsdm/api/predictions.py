@@ -156,6 +156,7 @@ class Predictions(Result):
         probability: float | None = None,
         at: Mapping[str, Any] | None = None,
         categories: Mapping[str, Mapping[float, str]] | None = None,
+        coordinates: Any = None,
         unknown: str = "error",
         draws: int | None = None,
         overwrite: bool = False,
@@ -168,11 +169,14 @@ class Predictions(Result):
         `sites` is a table, a GeoTIFF whose bands are named after the covariates, or a dict from
         covariate to GeoTIFF. `categories` translates a band's codes, as in {"Habitat": {1: "Br"}}.
         `at` gives columns that are the same everywhere. `probability` adds intervals.
+        `coordinates` names a table's east and north columns, if they had other names in fitting.
         """
         from jsdm.fitting.progress import Progress
         from jsdm.storage.maps import MapRequest, write_map
 
-        request = MapRequest(given, of, kind, probability, at, categories, unknown, draws)
+        request = MapRequest(
+            given, of, kind, probability, at, categories, unknown, draws, coordinates
+        )
         shown = Progress(progress)
         report = partial(shown.update, stage="predicting")
         try:

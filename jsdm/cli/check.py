@@ -44,7 +44,7 @@ def _build(data: DataOptions, model: ModelOptions, problems: Problems) -> Model 
     from jsdm.community.overview import describe
 
     try:
-        community = data.read()
+        community = data.read(model.drop_incomplete)
     except InputError as error:
         problems.found += error.problems
         if not (data.rows or data.min_occurrences or data.clades or data.eigenvectors):

@@ -97,7 +97,7 @@ def command(
     from jsdm.fitting.cross_validation import cross_validate
     from jsdm.storage.spreadsheet import write_csv
 
-    built = model.build(data.read())
+    built = model.build(data.read(model.drop_incomplete))
     rule = division.rule(built.community)
     # The prefix keeps these apart from the user's own sites.csv and folds.csv.
     files = {} if out is None else {name: out / f"cv_{name}.csv" for name in _TABLES}

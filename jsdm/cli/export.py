@@ -24,5 +24,7 @@ def command(
     from jsdm.api.hmsc import export_hmsc
 
     with writing_into(out, "export"):
-        script = export_hmsc(model.build(data.read()), out, overwrite=overwrite)
+        script = export_hmsc(
+            model.build(data.read(model.drop_incomplete)), out, overwrite=overwrite
+        )
     say(f"Wrote {out}. To fit it in Hmsc: Rscript {shell_word(script)}")

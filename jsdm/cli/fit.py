@@ -52,7 +52,15 @@ def command(
     """Fit a model, and write its tables, figures and report."""
     folder = RunFolder(out)
     folder.claim(overwrite)
-    fit_into(folder, model.build(data.read()), length, sampling, stop, compute, overwrite)
+    fit_into(
+        folder,
+        model.build(data.read(model.drop_incomplete)),
+        length,
+        sampling,
+        stop,
+        compute,
+        overwrite,
+    )
 
 
 def fit_into(

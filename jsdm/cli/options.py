@@ -48,8 +48,11 @@ class DataOptions:
     responses: Annotated[
         str, typer.Argument(metavar="RESPONSES", help="A table of sites by species, or of records.")
     ]
-    sites: Annotated[str | None, option("FILE", "Covariates, a row for each site.")] = None
-    traits: Annotated[str | None, option("FILE", "Traits, a row for each species.")] = None
+    sites: Annotated[
+        list[str] | None,
+        option("FILE", "Covariates, a row for each site or plot. Repeat it for more tables."),
+    ] = None
+    traits: Annotated[list[str] | None, option("FILE", "Traits, a row for each species.")] = None
     coordinates: Annotated[str | None, option("X,Y", "Site columns: east, then north.")] = None
     crs: Annotated[str | None, option("CODE", "The coordinates' system, as EPSG:4326.")] = None
     tree: Annotated[str | None, option("FILE", "A Newick or Nexus phylogeny.")] = None
@@ -73,12 +76,21 @@ class DataOptions:
         switch("--species-in-rows/--no-species-in-rows", "Whether the rows are species."),
     ] = None
     site_column: Annotated[str | None, option("COLUMN", "The site labels in RESPONSES.")] = None
+    by_order: Annotated[
+        bool, switch("--by-order", "Join tables that have no labels by the order of their rows.")
+    ] = False
+    header: Annotated[
+        bool, switch("--header/--no-header", "Whether the files start with a line of names.")
+    ] = True
     text_columns: Annotated[str | None, option("A,B", "Columns to keep as text.")] = None
+    dates: Annotated[
+        str | None, option("dmy|mdy|ymd", "The order of day, month and year, if it is unclear.")
+    ] = None
     blank: Annotated[str | None, option("absent|missing", "What an empty response means.")] = None
     decimal: Annotated[str | None, option("MARK", "The decimal mark, if it is unclear.")] = None
     encoding: Annotated[str | None, option("NAME", "The text encoding, if it is unclear.")] = None
 
-    def read(self) -> Community:
+    def read(self, drop_incomplete: bool = False) -> Community:
         """Read, join and filter the files."""
         from jsdm.reading.read import read_community
 
@@ -87,8 +99,8 @@ class DataOptions:
         ranks = [rank.strip() for rank in self.taxonomy.split(",")] if self.taxonomy else None
         community = read_community(
             self.responses,
-            self.sites,
-            self.traits,
+            self.sites or None,
+            self.traits or None,
             self.coordinates,
             self.crs,
             ranks or self.tree,
@@ -96,7 +108,11 @@ class DataOptions:
             records=self.records,
             species_in_rows=self.species_in_rows,
             site_column=self.site_column,
+            by_order=self.by_order,
+            header=self.header,
+            drop_incomplete=drop_incomplete,
             text_columns=self.text_columns or (),
+            dates=self.dates,  # type: ignore[arg-type]
             blank=self.blank,  # type: ignore[arg-type]
             decimal=self.decimal,  # type: ignore[arg-type]
             encoding=self.encoding,

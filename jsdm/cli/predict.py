@@ -28,6 +28,9 @@ class PredictOptions:
     category: Annotated[
         list[str] | None, option("COLUMN:CODE=CLASS", "What a code means. Repeat it as needed.")
     ] = None
+    coordinates: Annotated[
+        str | None, option("X,Y", "The coordinates' columns, if they had other names in fitting.")
+    ] = None
     unknown: Annotated[
         str,
         option("error|nan", "What a missing value or an unfitted class gets; by default error."),
@@ -67,6 +70,7 @@ def command(
             probability=what.interval,
             at=_values(what.at or [], loaded.model.community.sites),
             categories=_categories(what.category or []),
+            coordinates=what.coordinates,
             unknown=what.unknown,
             draws=what.draws,
             overwrite=overwrite,

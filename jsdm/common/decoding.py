@@ -2,9 +2,8 @@
 
 import codecs
 import re
-from pathlib import Path
 
-from jsdm.common.unpacking import check_file
+from jsdm.common.unpacking import File, Watch
 from jsdm.errors import InputError
 
 _MARKS = (
@@ -15,10 +14,28 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _OTHER_FORMATS = {
-    b"\x1f\x8b": "a compressed file, perhaps from R",
+    b"\x1f\x8b": "compressed twice",
     b"PK\x03\x04": "a zip archive",
     b"%PDF": "a PDF document",
     b"\x89HDF": "an HDF5 or netCDF file",
+    b"CDF\x01": "a netCDF file",
+    b"CDF\x02": "a netCDF file",
+    b"ARROW1": "a Feather file",
+    b"SQLite format": "an SQLite database",
+    b"\x00\x01\x00\x00Standard": "an Access database",
+    b"\xd0\xcf\x11\xe0": "an old Office document",
+    b"\x80\x04\x95": "a Python pickle, which could run code",
+    b"\x80\x05\x95": "a Python pickle, which could run code",
+    b"\x93NUMPY": "a NumPy array",
+    b"MATLAB 5": "a MATLAB file",
+    b"$FL2": "an SPSS file",
+    b"<stata_dta>": "a Stata file",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"Rar!": "a RAR archive",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
+    b"II*\x00": "a TIFF image",
+    b"\x89PNG": "a PNG image",
+    bytes(16): "binary data",
 }
 _UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\xbf]{2}")
 _NOT_WESTERN = re.compile(
@@ -27,25 +44,26 @@ _NOT_WESTERN = re.compile(
 _FIX = "Save it as UTF-8, or name its encoding, as in encoding='cp1251' (--encoding)."
 
 
-def read_text(path: Path, encoding: str | None, notes: list[str]) -> str:
-    """Read a text file. A byte-order mark or valid UTF-8 outranks `encoding`."""
-    check_file(path)
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot open {path}: {error.strerror}.") from None
-    for start, kind in _OTHER_FORMATS.items():
-        if data.startswith(start):
-            raise InputError(f"{path.name} is {kind}, not text. Save the table as CSV or .xlsx.")
+def read_text(
+    file: File, encoding: str | None, notes: list[str], watch: Watch | None = None
+) -> str:
+    """Read a text file, which may be compressed."""
+    start = file.start(262)
+    kinds = [kind for mark, kind in _OTHER_FORMATS.items() if start.startswith(mark)]
+    if kinds := kinds + ["a tar archive"] * start.endswith(b"ustar"):
+        raise InputError(f"{file.name} is {kinds[0]}, not text. Save the table as CSV or .xlsx.")
+    return decode(file.read(watch), file.name, encoding, notes)
+
+
+def decode(data: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
+    """Turn bytes into text. A byte-order mark or valid UTF-8 outranks `encoding`."""
     if marked := _marked_encoding(data):
-        return _decode(data, marked, path.name).lstrip("\ufeff")
+        return _decode(data, marked, name).lstrip("\ufeff")
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-    return (
-        _decode(data, encoding, path.name) if encoding else _western(data, line, path.name, notes)
-    )
+    return _decode(data, encoding, name) if encoding else _western(data, line, name, notes)
 
 
 def _marked_encoding(data: bytes) -> str | None:

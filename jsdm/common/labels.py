@@ -1,5 +1,6 @@
 """Join tables by their labels, forgiving the differences that cannot mislead."""
 
+import datetime
 import re
 import unicodedata
 from collections import Counter, defaultdict
@@ -16,7 +17,9 @@ _NUMBER = re.compile(r"[+-]?[0-9]{1,25}(?:\.[0-9]*)?(?:e[+-]?[0-9]{1,3})?")
 _SEPARATORS = re.compile(r"(?:[^\w+<>]|_)+")
 _IDLE_SPACE = re.compile(r"(?<![0-9]) | (?![0-9])")
 """A separator counts only between digits, where 1-12 is not 11-2."""
+_MIDNIGHT = re.compile(r"(?<=[0-9]{4}-[0-9]{2}-[0-9]{2})[t ]00:00(?::00(?:\.0*)?)?$")
 _MOST_HINTS = 10
+SAME_NAME = "Give each the same name in both, or add what is missing."
 
 
 def label_text(label: object) -> str:
@@ -26,7 +29,9 @@ def label_text(label: object) -> str:
     if isinstance(label, bool | np.bool_):
         return str(label).upper()
     if isinstance(label, float | np.floating) and float(label).is_integer():
-        return str(int(label))
+        return str(int(label)) if abs(float(label)) < 1e20 else repr(float(label))
+    if isinstance(label, datetime.datetime):
+        return str(label).removesuffix(" 00:00:00")
     return str(label)
 
 
@@ -41,7 +46,7 @@ def loose(label: str) -> str:
     text = re.sub(r"^x(?=[0-9])", "", unicodedata.normalize("NFKC", label).strip().casefold())
     if _NUMBER.fullmatch(text):
         return str(Decimal(text).normalize())
-    return _IDLE_SPACE.sub("", _SEPARATORS.sub(" ", text)) or text
+    return _IDLE_SPACE.sub("", _SEPARATORS.sub(" ", _MIDNIGHT.sub("", text))) or text
 
 
 def split_names(names: str | Iterable[object]) -> list[str]:
@@ -91,10 +96,11 @@ def look_alikes(labels: Iterable[str]) -> list[str]:
     return [label for group in groups.values() if len(group) > 1 for label in group]
 
 
-def match(wanted: Sequence[str], offered: Sequence[str]) -> np.ndarray:
+def match(wanted: Sequence[str], offered: Sequence[str], *, once: bool = True) -> np.ndarray:
     """Find each wanted label's position among those offered, or -1.
 
     Exact matches come first. The rest match by loose spelling, if that leaves one on each side.
+    Without `once`, several spellings may find the same label.
     """
     exact = {label: position for position, label in enumerate(offered)}
     positions = np.array([exact.get(label, -1) for label in wanted], dtype=np.intp)
@@ -103,11 +109,11 @@ def match(wanted: Sequence[str], offered: Sequence[str]) -> np.ndarray:
     groups: dict[str, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
     for i in np.flatnonzero(positions < 0).tolist():
         groups[loose(wanted[i])][0].append(i)
-    for i in _spare(positions, len(offered)):
+    for i in _spare(positions, len(offered)) if once else range(len(offered)):
         groups[loose(offered[i])][1].append(int(i))
     for seekers, candidates in groups.values():
-        if len(seekers) == len(candidates) == 1:
-            positions[seekers[0]] = candidates[0]
+        if len(candidates) == 1 and (len(seekers) == 1 or not once):
+            positions[seekers] = candidates[0]
     return positions
 
 
@@ -127,7 +133,7 @@ def align(
     positions = match(left, right)
     spare = [right[i] for i in _spare(positions, len(right))]
     if unmatched := [left[i] for i in np.flatnonzero(positions < 0)]:
-        raise InputError(_mismatch(unmatched, spare, noun, wanted_in, offered_in))
+        raise InputError(f"{mismatch(unmatched, spare, noun, wanted_in, offered_in)} {SAME_NAME}")
     notes = []
     if pairs := [(a, right[i]) for a, i in zip(left, positions, strict=True) if a != right[i]]:
         examples = ", ".join(f"{a!r} with {b!r}" for a, b in pairs[:3])
@@ -147,22 +153,24 @@ def _spare(positions: np.ndarray, count: int) -> np.ndarray:
     return np.setdiff1d(np.arange(count), positions)
 
 
-def _mismatch(
+def mismatch(
     unmatched: list[str], spare: list[str], noun: str, wanted_in: str, offered_in: str
 ) -> str:
+    """List the labels that found no partner, on both sides, with near matches."""
     parts = [
         f"{offered_in} has no match for {counted(len(unmatched), noun)} of {wanted_in}: "
         f"{listing(unmatched, 20)}."
     ]
     if spare:
         parts.append(f"Unmatched in {offered_in}: {listing(spare, 20)}.")
-    hints = [(name, _near(name, spare[:20_000])) for name in unmatched[:_MOST_HINTS]]
-    if near := [f"{name!r} and {other!r}" for name, other in hints if other]:
-        parts.append(f"Near matches: {'; '.join(near)}.")
-    return " ".join([*parts, "Give each the same name in both, or add what is missing."])
+    most_hints = _MOST_HINTS if len(spare) < 2_000 else 2
+    hints = [(name, near(name, spare[:20_000])) for name in unmatched[:most_hints]]
+    if close := [f"{name!r} and {other!r}" for name, other in hints if other]:
+        parts.append(f"Near matches: {'; '.join(close)}.")
+    return " ".join(parts)
 
 
-def _near(name: str, spare: list[str]) -> str | None:
+def near(name: str, spare: list[str]) -> str | None:
     """Suggest a like spelling, or else the same epithet in another genus."""
     epithet = plain(name).split()[1:]
     moved = (other for other in spare if epithet and plain(other).split()[1:] == epithet)

@@ -2,7 +2,8 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import psutil
 
@@ -11,6 +12,7 @@ from jsdm.errors import InputError
 MOST_SITES = 1_000_000
 MOST_SPECIES = 20_000
 MOST_TERMS = 1_000
+MOST_TREE_DEPTH = 25_000
 BYTES_PER_CELL = 32
 """What a cell of responses takes at the peak of reading."""
 _BYTES_PER_WORD = 200
@@ -18,6 +20,7 @@ _RECORD_COLUMNS = 300
 """A file no wider than this may be a list of records, which has more rows than sites."""
 _MARGIN = 1_000
 """Rows and columns allowed for titles and covariates."""
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ANY_PACKING_BYTES = 300_000_000
 _MOST_PACKING = 250
 """Past so many bytes, a file may unpack to so many times its size. Sparse tables reach 100."""
@@ -71,11 +74,21 @@ def deep_recursion(levels: int) -> Iterator[None]:
         sys.setrecursionlimit(before)
 
 
+def memory_cap() -> float:
+    """Give the bytes of memory that the machine has, or that a container or ulimit allows."""
+    limits = [psutil.virtual_memory().total]
+    for file in _CGROUP_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(file).read_text(encoding="ascii")))
+    with suppress(AttributeError):  # Only some systems limit a process's address space.
+        limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
+    return min(limit for limit in limits if limit > 0)
+
+
 def check_memory(needed: float, what: str) -> None:
-    """Refuse work that needs more bytes than the machine has."""
-    total = psutil.virtual_memory().total
-    if needed > total:
+    """Refuse work that needs more bytes than this process may have."""
+    if needed > 1e8 and needed > (total := memory_cap()):
         raise InputError(
-            f"{what} needs about {needed / 1e9:,.1f} GB of memory, and this machine has "
+            f"{what} needs about {needed / 1e9:,.1f} GB of memory, and this machine allows "
             f"{total / 1e9:,.1f} GB. Use fewer sites or species, or a larger machine."
         )

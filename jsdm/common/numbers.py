@@ -1,4 +1,4 @@
-"""Read numbers as people type them, and notice text or codes that stand among them."""
+"""Read numbers as people type them, and notice text that stands among them."""
 
 import re
 import unicodedata
@@ -11,11 +11,25 @@ import pandas as pd
 MISSING = frozenset({"na", "nan", "n/a", "#n/a", "<na>", "null"})
 """Words for a missing value, in lower case."""
 
-_CODES = (-99.0, -999.0, -999.9, -9999.0, -9999.9, -99999.0, -999999.0, -32768.0)
+DASHES = frozenset({"", "-", "--", "---", ".", "\N{EN DASH}", "\N{EM DASH}"})
+"""What people put in a cell that they have nothing for."""
+
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([, '’])[0-9]{3}(?:\1[0-9]{3})*(?:\.[0-9]*)?")
 _QUANTITY = re.compile(
     r"[<>≤≥~]=?\s*[+-]?[0-9][0-9.,]*.*|[+-]?[0-9][0-9.,]*(?:\s*[%°‰].*|\s+[^\W\d]\S{0,5})"
+)
+_SYMBOL = (
+    r"(?:[kcdmnµμu]?(?:m|g|l|s|mol|pa|w|v)|sq ?k?m|ha|h|hrs?|hours?|mins?|d|days?|wks?|weeks?|"
+    r"months?|yrs?|years?|ft|in|mi|lbs?|oz|pp[mbt]|psu|ntu|lux|masl|ind|deg ?c?|pct|percent)"
+    r"\.?(?:\^?-?[23²³]|-1)?"
+)
+_UNIT = re.compile(rf"[%‰$€£]|[°º] ?[cf]?|{_SYMBOL}(?:[/ ]{_SYMBOL})*", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"([$€£]?)\s*([+\-−]?[0-9.,]*[0-9])(\s*)([^0-9.,+\-\s].{0,15})?")
+_NOT_MEASURED = re.compile(
+    r"[<>≤≥].*|n[./]?[dm]\.?|b\.?d\.?l?\.?|b?lo[dq]|tr(ace)?\.?|\?+|missing|unknown|no ?data|"
+    r"not (measured|detected|recorded)|#.+[!?]",
+    re.IGNORECASE,
 )
 _SWAP_MARKS = str.maketrans(".,", ",.")
 
@@ -60,20 +74,58 @@ def to_number(word: str) -> float:
 def stray_text(words: np.ndarray) -> np.ndarray | None:
     """Mark the text in a column that was meant to hold numbers; None if it holds classes.
 
-    It was meant to if most cells are numbers, or if all the others are like `12 cm` or `<0.1`.
+    It was meant to if most cells are numbers, if the others are like `12 cm`, `<0.1` or `ND`, or
+    if measurements stand beside one or two words.
     """
     codes, distinct = pd.factorize(words)
-    text = ~Readings.of(distinct).is_number
-    measured = all(_QUANTITY.fullmatch(word) for word in distinct[text])
-    if text[codes].mean() < 0.5 or (measured and (not text.all() or len(distinct) > 10)):
-        return text[codes]
-    return None
+    readings = Readings.of(distinct)
+    text = ~readings.is_number
+    others = distinct[text]
+    if text.all():
+        meant = _all_have_units(others) or (
+            len(others) > 10 and all(map(_QUANTITY.fullmatch, others))
+        )
+    else:
+        numbers = np.fmin(readings.point, readings.comma)[~text]
+        meant = (
+            text[codes].mean() < 0.5
+            or all(map(_is_quantity, others))
+            or (len(others) <= 2 and (len(numbers) > 3 or bool((numbers % 1 > 0).any())))
+        )
+    return text[codes] if meant and len(words) else None
 
 
-def missing_codes(values: np.ndarray) -> np.ndarray:
-    """Mark values such as -9999 that lie far below all the others."""
-    if not (values <= max(_CODES)).any():
-        return np.zeros(values.shape, dtype=bool)
-    coded = np.isin(values, _CODES)
-    lowest = np.min(values, where=~coded & ~np.isnan(values), initial=0.0)
-    return coded & (values < 5 * lowest)
+def without_unit(words: Sequence[str]) -> tuple[np.ndarray, str] | None:
+    """Give the numbers and the unit of words such as `5%` or `12 cm`, if all have one usual unit.
+
+    A zero needs none. Numbers whose decimal mark is unclear are not read.
+    """
+    found = []
+    for word in words:
+        if (parts := _WITH_UNIT.fullmatch(word.strip())) is None:
+            return None
+        found.append((parts[2], parts[1] + (parts[4] or "")))
+    units = {unit for number, unit in found if unit or to_number(number) != 0}
+    if len(units) != 1 or not _UNIT.fullmatch(unit := units.pop()):
+        return None
+    readings = Readings.of([number for number, _ in found])
+    whole = [values for values in (readings.point, readings.comma) if not np.isnan(values).any()]
+    return (whole[0], unit) if whole and (whole[0] == whole[-1]).all() else None
+
+
+def _is_quantity(word: str) -> bool:
+    parts = _WITH_UNIT.fullmatch(word)
+    measured = parts is not None and _UNIT.fullmatch(parts[1] + (parts[4] or ""))
+    return bool(measured or _QUANTITY.fullmatch(word) or _NOT_MEASURED.fullmatch(word))
+
+
+def _all_have_units(words: np.ndarray) -> bool:
+    """Tell `5 cm`, `1 m`, `ND` from classes such as `1 low`, `2 high` or `1a`, `2a`."""
+    units = []
+    for word in words:
+        if parts := _WITH_UNIT.fullmatch(word):
+            units.append(parts[1] + parts[3] + (parts[4] or ""))
+        elif not _NOT_MEASURED.fullmatch(word):
+            return False
+    shared = len(units) > 1 and len(set(units)) == 1 and len(units[0]) > 1
+    return shared or (bool(units) and all(_UNIT.fullmatch(unit.strip()) for unit in units))

@@ -7,6 +7,7 @@ being kept, and is refused as soon as it passes a limit.
 import bz2
 import gzip
 import lzma
+import os
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -25,7 +26,7 @@ _SMALL = 32_000_000
 _PIECE = 1_000_000
 
 Watch = Callable[[bytes], None]
-"""Sees each piece of a large file in turn, and may refuse the file."""
+"""Sees each piece of a file in turn, and may refuse the file."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,11 @@ class File:
     def read(self, watch: Watch | None = None) -> bytes:
         """Give all the bytes, unpacked."""
         with self._open() as (stream, _):
-            if len(start := stream.read(_SMALL)) < _SMALL:
-                return start
+            start = stream.read(_SMALL)
+        if len(start) < _SMALL:
+            for at in range(0, len(start), _PIECE) if watch else ():
+                watch(start[at : at + _PIECE])  # type: ignore[misc]
+            return start
         del start
         size = self.measure(watch)
         with self._open() as (stream, _):
@@ -96,6 +100,8 @@ class File:
                 stream = raw
                 if self.member is not None:
                     archive = stack.enter_context(zipfile.ZipFile(raw))
+                    if self.member not in archive.namelist():
+                        raise InputError(f"{self.path.name} holds no file {self.member!r}.")
                     stream = stack.enter_context(archive.open(self.member))
                 yield stack.enter_context(_unpacking(stream)), raw
             except _DAMAGE as error:
@@ -103,6 +109,17 @@ class File:
                     f"{self.name}: not readable, as it is cut short, damaged or locked with a "
                     f"password ({error}). Copy or save it again."
                 ) from None
+
+
+def split_path(given: str | os.PathLike[str]) -> tuple[Path, str | None]:
+    """Tell the file from the part of it that follows a #. A file's own name may hold one too."""
+    whole = os.path.expanduser(given)
+    if not os.path.exists(whole):
+        cuts = [at for at, letter in enumerate(whole) if letter == "#"]
+        for at in [at for at in cuts if os.path.isfile(whole[:at])] or cuts[-1:]:
+            if os.path.isfile(whole[:at]) or Path(whole[:at]).suffix:
+                return Path(whole[:at]), whole[at + 1 :]
+    return Path(whole), None
 
 
 def check_file(path: Path) -> None:

@@ -12,9 +12,11 @@ from jsdm.common.labels import align, repeated, texts
 from jsdm.common.limits import check_size
 from jsdm.common.problems import Problems
 from jsdm.common.wording import counted, listing, source_of
+from jsdm.community.columns import settled
 from jsdm.community.coordinates import locate, without_geometry
 from jsdm.community.filters import chosen_rows
 from jsdm.community.responses import from_frame
+from jsdm.community.totals import total_notes
 from jsdm.community.tree import Tree
 from jsdm.community.tree_sources import TreeSource, tree_for
 from jsdm.errors import InputError, note
@@ -30,7 +32,8 @@ class Community:
         Braun-Blanquet classes or ordered Categoricals.
     sites, traits
         Tables indexed by site and by species, in any order and perhaps with spare rows.
-        `sites` may be a GeoDataFrame, which then gives the coordinates and CRS.
+        `sites` may be a GeoDataFrame, which then gives the coordinates and CRS. Text such as
+        "4 March 2020" or "12 cm" becomes dates or numbers; a Categorical stays classes.
     coordinates
         Two columns of `sites`, east then north, or a two-column table indexed by site.
     crs
@@ -57,7 +60,7 @@ class Community:
         crs: Any = None,
         tree: TreeSource | None = None,
     ) -> None:
-        _check_table(y, "response", "site")
+        check_table(y, "response", "site")
         self.source = source_of(y, "response")
         check_size(len(y), y.shape[1], self.source)
         if y.empty:
@@ -67,11 +70,13 @@ class Community:
         problems = Problems()
         with problems.collect():
             self.y, self.categories = from_frame(y, self.source, notes)
+            notes += [] if self.categories else total_notes(self.y, self.source)
         with problems.collect():
             self._place(join(sites, y.index, "sites", self.source, notes), coordinates, crs, notes)
         self.traits = traits if isinstance(traits, pd.DataFrame) else pd.DataFrame()
         with problems.collect():
-            self.traits = join(traits, y.columns, "traits", self.source, notes)
+            joined = join(traits, y.columns, "traits", self.source, notes)
+            self.traits = settled(joined, "traits", notes)
         if tree is not None:
             with problems.collect():
                 self.tree = tree_for(tree, y.columns, self.traits, self.source, notes)
@@ -129,7 +134,7 @@ class Community:
 
     def _place(self, sites: pd.DataFrame, coordinates: Any, crs: Any, notes: list[str]) -> None:
         places = locate(sites, coordinates, crs)
-        self.sites = without_geometry(sites)
+        self.sites = settled(without_geometry(sites), "sites", notes)
         self.coordinates, self.coordinate_names, self.crs = places.table, places.names, places.crs
         notes += places.notes
 
@@ -165,7 +170,7 @@ class Community:
         return extended
 
 
-def _check_table(table: Any, what: str, noun: str) -> None:
+def check_table(table: Any, what: str, noun: str) -> None:
     """Refuse anything but a DataFrame in which every row and column has a label of its own."""
     if not isinstance(table, pd.DataFrame):
         raise InputError(
@@ -194,13 +199,16 @@ def join(
     if table is None:
         return pd.DataFrame(index=labels)
     noun = "site" if what == "sites" else "species"
-    _check_table(table, what, noun)
+    check_table(table, what, noun)
     source = source_of(table, what)
     try:
         rows, joined = align(labels, table.index, noun=noun, wanted_in=responses, offered_in=source)
     except InputError as error:
         if isinstance(table.index, pd.RangeIndex):
-            hint = f"Its index is only row numbers: use set_index on the {noun} column."
+            hint = (
+                f"Its index is only row numbers: use set_index on the {noun} column, or join by "
+                "position with jsdm.read_community(..., by_order=True)."
+            )
             raise InputError(f"{error} {hint}") from None
         raise
     notes += joined

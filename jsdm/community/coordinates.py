@@ -8,12 +8,17 @@ import numpy as np
 import pandas as pd
 
 from jsdm.common.labels import align, split_names
+from jsdm.common.no_value import far_values, missing_codes
 from jsdm.common.wording import listing, no_such_column, source_of
 from jsdm.errors import InputError
 
 EARTH_RADIUS_KM = 6371.0088
 _LONGITUDE = re.compile(r"(decimal)?_?(lon|long|lng|longitude)([_. ].*)?", re.IGNORECASE)
 _LATITUDE = re.compile(r"(decimal)?_?(lat|latitude)([_. ].*)?", re.IGNORECASE)
+_PLANAR = [
+    (re.compile(east, re.IGNORECASE), re.compile(north, re.IGNORECASE))
+    for east, north in (("x", "y"), ("east(ing)?", "north(ing)?"))
+]
 
 
 @dataclass(frozen=True)
@@ -49,8 +54,10 @@ def locate(sites: pd.DataFrame, coordinates: Any, crs: Any) -> Places:
     else:
         table, names = _coordinate_columns(sites, coordinates, notes)
         xy = _from_columns(table, names, source)
+        _check_codes(xy, names, crs, sites.index, source)
         crs = crs or _implied_crs(names, xy, notes)
     _check_range(xy, crs, sites.index, source)
+    notes += _far_sites(xy, crs, sites.index, source)
     return Places(pd.DataFrame(xy, sites.index, ["x", "y"]), names, crs, tuple(notes))
 
 
@@ -61,10 +68,41 @@ def coordinates_of(table: pd.DataFrame, community: Placed) -> np.ndarray:
     named = set(names) <= set(map(str, table.columns))
     if has_geometry(table) and not (named and None in (community.crs, table.crs)):
         xy = _from_geometry(table, community.crs)
+    elif not named:
+        absent = next(name for name in names if name not in map(str, table.columns))
+        raise InputError(
+            f"{no_such_column(absent, table.columns, source)} The coordinates were called "
+            f"{listing(names)} in fitting. Rename yours, or name them in predict_map with "
+            "coordinates= (--coordinates)."
+        )
     else:
         xy = _from_columns(table, names, source)
     _check_range(xy, community.crs, table.index, source)
     return xy
+
+
+def places_in(table: pd.DataFrame, community: Placed) -> np.ndarray | None:
+    """Give the same with NaN where a row has none, or None if the table has no coordinates."""
+    names = community.coordinate_names or ("x", "y")
+    named = set(names) <= set(map(str, table.columns))
+    if has_geometry(table) and not (named and None in (community.crs, table.crs)):
+        placed = ~_lacks_geometry(table)
+    elif named:
+        placed = table.rename(columns=str)[list(names)].notna().all(axis=1).to_numpy()
+    else:
+        return None
+    xy = np.full((len(table), 2), np.nan)
+    xy[placed] = coordinates_of(table if placed.all() else table[placed], community)
+    return xy
+
+
+def usual_pair(columns: list[str], geographic: bool) -> list[str] | None:
+    """Find two columns whose names say that they are coordinates of this kind."""
+    for east, north in _PLANAR[:1] + [(_LONGITUDE, _LATITUDE)] if geographic else _PLANAR:
+        pair = [name for axis in (east, north) for name in columns if axis.fullmatch(name)]
+        if len(pair) == 2 and east.fullmatch(pair[0]) and north.fullmatch(pair[1]):
+            return pair
+    return None
 
 
 def embed(xy: np.ndarray, crs: str | None) -> tuple[np.ndarray, float]:
@@ -86,6 +124,23 @@ def is_geographic(crs: str | None) -> bool:
 def crs_text(crs: Any) -> str | None:
     """Check a reference system, and write it as text such as 'EPSG:3035'."""
     return None if crs is None else str(_parse_crs(crs).to_string())
+
+
+def same_crs(first: Any, second: Any) -> bool:
+    """Say whether two reference systems are one, however each is spelled: by code, WKT or PROJ."""
+    if first is None or second is None or first == second:
+        return bool(first == second)
+    from pyproj import Transformer
+
+    a, b = _parse_crs(first), _parse_crs(second)
+    if a.equals(b, ignore_axis_order=True):
+        return True
+    if not all(crs.is_geographic or crs.is_projected for crs in (a, b)):
+        return False
+    # Names and axes may differ freely. What counts is that points stay where they are.
+    x, y = ([10.0, 25.0], [45.0, 60.0]) if a.is_geographic else ([4e5, 6e5], [1e6, 5e6])
+    moved = Transformer.from_crs(a, b, always_xy=True).transform(x, y)
+    return bool(np.allclose(moved, (x, y), rtol=0, atol=1e-7 if a.is_geographic else 0.01))
 
 
 def has_geometry(table: pd.DataFrame) -> bool:
@@ -148,11 +203,18 @@ def _from_columns(table: pd.DataFrame, names: tuple[str, str], source: str) -> n
     return xy
 
 
+def _lacks_geometry(table: Any) -> np.ndarray:
+    import shapely
+
+    shapes = table.geometry.to_numpy()
+    return np.asarray(shapely.is_empty(shapes) | shapely.is_missing(shapes))
+
+
 def _from_geometry(table: Any, crs: str | None) -> np.ndarray:
     import shapely
 
     shapes = table.geometry
-    if (empty := (shapes.is_empty | shapely.is_missing(shapes.to_numpy())).to_numpy()).any():
+    if (empty := _lacks_geometry(table)).any():
         raise InputError(
             f"{source_of(table, 'sites')} has no geometry in row {listing(table.index[empty])}. "
             "Fill it in, or remove the row."
@@ -160,6 +222,36 @@ def _from_geometry(table: Any, crs: str | None) -> np.ndarray:
     if crs is not None and shapes.crs is not None:
         shapes = shapes.to_crs(crs)
     return np.asarray(shapely.get_coordinates(shapely.centroid(shapes.to_numpy())))
+
+
+def _check_codes(
+    xy: np.ndarray, names: tuple[str, str], crs: str | None, labels: pd.Index, source: str
+) -> None:
+    """A longitude of -99 is in Mexico, so only what is off the globe can be a code there."""
+    for name, values in zip(names, xy.T, strict=True):
+        coded = missing_codes(values)
+        if coded.any() and name == names[0] and (_LONGITUDE.fullmatch(name) or is_geographic(crs)):
+            coded &= np.abs(values) > 360
+        if coded.any():
+            raise InputError(
+                f"{source}: the coordinate {name!r} is {values[coded][0]:g} in row "
+                f"{listing(labels[coded])}, which looks like a code for a missing value. "
+                "Fill it in, or remove the row."
+            )
+
+
+def _far_sites(xy: np.ndarray, crs: str | None, labels: pd.Index, source: str) -> list[str]:
+    """Point out a few sites far from the rest, as at (0, 0). Regions far apart are no fault."""
+    points = embed(xy, crs)[0]
+    distance = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+    far = far_values(distance)
+    if not 0 < len(np.unique(xy[far], axis=0)) <= 3:
+        return []
+    x, y = xy[far][0]
+    return [
+        f"{source}: row {listing(labels[far], 3)} lies far from all the other sites (at {x:g}, "
+        f"{y:g}). Correct it if that is a slip, or a code for a missing value."
+    ]
 
 
 def _implied_crs(names: tuple[str, str], xy: np.ndarray, notes: list[str]) -> str | None:

@@ -5,6 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from jsdm.common.dates import holds_dates
+from jsdm.common.labels import label_text
+from jsdm.common.numbers import stray_text
 from jsdm.common.wording import counted, listing
 from jsdm.community.community import Community
 from jsdm.formula.functions import factor
@@ -66,7 +69,12 @@ def _column(column: pd.Series) -> str:
         return "empty"
     if column.dtype.kind in "iuf":
         return f"numbers {_span(known)}{missing}"
-    levels = factor(known).levels
+    if holds_dates(column):
+        return f"dates from {label_text(known.min())} to {label_text(known.max())}{missing}"
+    classes = factor(known)
+    levels = classes.levels
+    if column.dtype != "category" and (text := stray_text(classes.labels)) is not None:
+        return f"numbers, but also {listing(pd.unique(classes.labels[text]), 3)}{missing}"
     return f"{len(levels):,} class{'es' * (len(levels) > 1)}: {listing(levels, 6)}{missing}"
 
 

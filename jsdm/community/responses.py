@@ -1,7 +1,8 @@
 """Turn response cells into numbers: counts and cover, marks of presence, and ordered classes."""
 
+import re
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any
 
@@ -9,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from jsdm.common.labels import label_text
-from jsdm.common.numbers import MISSING, Readings, missing_codes
+from jsdm.common.no_value import is_code, missing_codes
+from jsdm.common.numbers import DASHES, MISSING, Readings
 from jsdm.common.wording import counted
 from jsdm.errors import InputError
 
@@ -18,8 +20,9 @@ BRAUN_BLANQUET = ("0", "r", "+", "1", "2", "3", "4", "5")
 EXTENDED_BRAUN_BLANQUET = ("0", "r", "+", "1", "2m", "2a", "2b", "3", "4", "5")
 _PRESENT = {"x", "true", "t", "yes", "y", "present", "presence", "detected", "×", "✓", "✔"}
 _ABSENT = {"false", "f", "no", "n", "absent", "absence", "not detected", "notdetected"}
-_BLANK = {"", "-", ".", "\N{EN DASH}", "·"}
+_BLANK = DASHES | {"·"}
 _SPLIT_TWO = {"2m", "2a", "2b"}
+_WITH_SOCIABILITY = re.compile(r"([r+1-5]|2[mab])[.,·:/]([1-5])", re.IGNORECASE)
 
 
 class Kind(IntEnum):
@@ -60,22 +63,27 @@ def from_frame(y: pd.DataFrame, source: str, notes: list[str]) -> tuple[pd.DataF
             categories[name] = tuple(map(label_text, y[name].cat.categories))
             y[name] = y[name].cat.codes.where(y[name].notna())
     values = y.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    coded, possible = _coded(values)
     for bad, fault in (
         (np.isinf(values), "infinite responses"),
-        (missing_codes(values), "what look like codes for missing responses"),
+        (coded, "what look like codes for missing responses"),
     ):
         if bad.any():
             cells = _name_cells(bad, y.index, y.columns, lambda i, j: f"{values[i, j]:g}")
             raise InputError(f"{source} has {fault}: {cells}. Write NA where a value is unknown.")
+    if possible.any():
+        cells = _name_cells(possible, y.index, y.columns, lambda i, j: f"{values[i, j]:g}")
+        notes.append(f"{source} has {cells}. If that is a code for a missing response, write NA.")
     return pd.DataFrame(values, y.index, y.columns, copy=False), categories
 
 
 def decode(cells: Cells, blank: str | None, notes: list[str]) -> pd.DataFrame:
     """Give the cells as floats, or as ordered Categoricals where they hold cover classes."""
+    counts = _word_counts(cells)
+    cells, on_scale = _without_sociability(cells, counts > 0, notes)
     kinds, values = _classify(cells)
     if (text := kinds == Kind.TEXT).any() and text[cells.codes].any():
         raise InputError(_not_responses(cells, text[cells.codes]))
-    counts = _word_counts(cells)
     _check_marks(cells, kinds, values, counts)
     if blanks := int(counts[kinds == Kind.BLANK].sum()):
         absent = (blank or _meaning_of_blanks(cells, kinds, values, counts)) == "absent"
@@ -83,7 +91,7 @@ def decode(cells: Cells, blank: str | None, notes: list[str]) -> pd.DataFrame:
         if absent:
             notes.append(f"Read {counted(blanks, 'blank cell')} of {cells.source} as absences.")
     y = pd.DataFrame(values[cells.codes], cells.sites, cells.species, copy=False)
-    if counts[kinds == Kind.CLASS].any():
+    if on_scale or counts[kinds == Kind.CLASS].any():
         y = _with_cover_classes(y, cells, kinds, values, notes)
     return y
 
@@ -91,7 +99,52 @@ def decode(cells: Cells, blank: str | None, notes: list[str]) -> pd.DataFrame:
 def is_response_word(word: str) -> bool:
     """Say whether a word is a mark, a cover class, a blank or a missing value."""
     known = (_PRESENT, _ABSENT, _BLANK, MISSING, EXTENDED_BRAUN_BLANQUET)
-    return any(word.casefold() in words for words in known)
+    return any(word.casefold() in words for words in known) or bool(
+        word[:1] in "r+2" and _WITH_SOCIABILITY.fullmatch(word)
+    )
+
+
+def _coded(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the codes for a missing response: those that no count could be, and the others."""
+    ends = np.array([end.reduce(values, axis=None, initial=0) for end in (np.fmin, np.fmax)])
+    if not (ends[0] <= -99 or is_code(ends[1])):
+        return np.zeros((2, 1, 1), bool)  # type: ignore[return-value]
+    coded = missing_codes(values)
+    possible = coded & (values > 0) & (values < 1e9)
+    return coded & ~possible, possible
+
+
+def _without_sociability(cells: Cells, used: np.ndarray, notes: list[str]) -> tuple[Cells, bool]:
+    """Keep the cover of relevé codes such as +.2 and 3.4, which would pass for numbers.
+
+    Also says whether there were any. They are known by a code with r or +, or by those alone.
+    """
+    numbers = cells.numbers
+    at = np.flatnonzero(used & ~(numbers == 0))
+    if (numbers[at] < 0).any():
+        return cells, False
+    codes = {i: found[1] for i in at if (found := _WITH_SOCIABILITY.fullmatch(cells.words[i]))}
+    signed = [i for i in at if cells.words[i][:1] == "+" and not np.isnan(numbers[i])]
+    rest = {cells.words[i].casefold() for i in at if i not in codes} - _BLANK - MISSING
+    told = rest & {"r", "+"} or not all(cover.isdecimal() for cover in codes.values())
+    if codes and told and rest <= {*BRAUN_BLANQUET, *_SPLIT_TWO}:
+        words, numbers = cells.words.copy(), numbers.copy()
+        words[list(codes)] = list(codes.values())
+        numbers[list(codes)] = Readings.of(list(codes.values())).point
+        notes.append(f"{cells.source} has codes for cover and sociability. Only the cover is kept.")
+        return replace(cells, words=words, numbers=numbers), True
+    if signed:
+        raise InputError(
+            f"{cells.source} has what may be a cover class with its sociability: "
+            f"{cells.describe(np.isin(cells.codes, signed))}. Write the cover class alone, such "
+            "as +, or else the number without its sign."
+        )
+    if len(codes) >= 4 and all(re.fullmatch(r"0[.,][1-5]", word) for word in rest):
+        notes.append(
+            f"The values in {cells.source} are read as numbers. If they are codes for cover and "
+            "sociability, as they could all be, write the cover classes alone."
+        )
+    return cells, False
 
 
 def _text_decoded(y: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFrame:
@@ -134,7 +187,8 @@ def _not_responses(cells: Cells, text: np.ndarray) -> str:
     fix = "Use numbers, marks such as yes/no, Braun-Blanquet classes, or NA for unknown."
     if text.mean(axis=0).max() > 0.5:
         fix += (
-            " Other classes need an order: number them, or use an ordered Categorical. If the "
+            " Other classes need an order: number them from 0 for absence, or use an ordered "
+            "Categorical. If the "
             "table also holds covariates, name the species columns with species= (--species)."
         )
     return f"{cells.source} has text that is not a response: {cells.describe(text)}. {fix}"

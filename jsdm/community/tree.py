@@ -87,6 +87,13 @@ class Tree:
         length[above < 0] = 0.0
         return Tree(above[kept], length[kept], number[tips], tuple(names))
 
+    def are_sisters(self, positions: np.ndarray) -> bool:
+        """Say whether some species share a parent, or make up a clade of their own."""
+        first, end = self._spans()
+        ranks = first[self.tips[positions]]
+        clade = (first == ranks.min()) & (end == ranks.max() + 1) & (end - first == len(ranks))
+        return bool(clade.any() or np.ptp(self.parents[self.tips[positions]]) == 0)
+
     def clades(self, count: int) -> np.ndarray:
         """Number each species' clade from 0, with -1 for species in lineages too small to count.
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 import shutil
 import tempfile
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 
+from jsdm.common.limits import memory_cap
 from jsdm.errors import InputError
 from jsdm.fitting.length import chain_bytes, sweep_seconds
 from jsdm.fitting.resources import Resources
@@ -22,7 +22,6 @@ from jsdm.storage.arrays import LARGE_BYTES, is_large
 _BASE_BYTES = 400e6
 #: The number of factors is not known before the run. Few levels need more columns than this.
 _FACTORS = 24
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 class Expected(NamedTuple):
@@ -82,13 +81,8 @@ def check_room(
 
 def memory_limit() -> float:
     """Return the bytes that this process may grow to, within a container's limit if it has one."""
-    limits = [psutil.virtual_memory().available + psutil.Process().memory_info().rss]
-    for file in _CGROUP_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(file).read_text()))
-    with suppress(AttributeError):  # Only some systems limit a process's address space.
-        limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
-    return min(limit for limit in limits if limit > 0)
+    free = psutil.virtual_memory().available + psutil.Process().memory_info().rss
+    return min(free, memory_cap())
 
 
 def size_text(size_in_bytes: float) -> str:

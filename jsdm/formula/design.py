@@ -168,7 +168,7 @@ class Design:
         if deparse(node) in self.levels:
             return factor(value)
         if isinstance(value, Classes):
-            raise InputError(design_checks.not_numbers(node, value, evaluator))
+            raise InputError(evaluator.not_numbers(label(node), value))
         return value
 
     def _unseen(self, node: Node, value: Value) -> np.ndarray:
@@ -200,6 +200,7 @@ def build_design(
     terms, source = expand(formula, list(evaluator.columns)), evaluator.source
     values = _fitted_values(terms, evaluator)
     notes = list(_without_intercept(formula, terms, values, source))
+    notes += dict.fromkeys(design_checks.variable_notes(values, evaluator))
     levels = {deparse(n): list(v.levels) for n, v in values.items() if isinstance(v, Classes)}
     columns = columns_of(terms, values, levels, evaluator)
     if left_out := aliases(columns):
@@ -233,10 +234,17 @@ def evaluate_term(table: pd.DataFrame, term: str) -> np.ndarray:
     node = parse_term(term, evaluator)
     value = evaluator.value(node)
     if isinstance(value, Classes):
-        raise InputError(design_checks.not_numbers(node, value, evaluator))
+        raise InputError(evaluator.not_numbers(label(node), value))
     if problems := evaluator.gaps(node, value):
         raise InputError(*(f"{text} Correct it, or leave such rows out." for text in problems))
     return numeric(value)
+
+
+def check_term(table: pd.DataFrame, term: str) -> None:
+    """Refuse a code for "no value" in the columns of an expression that is about to be fitted."""
+    evaluator = Evaluator(table, "sites")
+    if problems := list(design_checks.code_problems(parse_term(term, evaluator), evaluator)):
+        raise InputError(*problems)
 
 
 def parse_term(term: str, evaluator: Evaluator) -> Node:

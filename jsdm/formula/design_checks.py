@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pandas as pd
 
+from jsdm.common.dates import holds_dates
 from jsdm.common.labels import look_alikes, repeated
-from jsdm.common.numbers import missing_codes, stray_text
+from jsdm.common.no_value import far_values, missing_codes
 from jsdm.common.wording import listing
 from jsdm.errors import InputError
 from jsdm.formula.evaluation import Evaluator, Value, undefined
@@ -20,18 +20,50 @@ _ROUNDING = 1e-7
 
 def variable_problems(node: Node, value: Value, evaluator: Evaluator) -> Iterator[str]:
     """Describe what is wrong with one variable of a formula."""
-    for name in evaluator.used(node):
-        column = evaluator.column(name)
-        if column.dtype.kind in "if":
-            coded = missing_codes(column.to_numpy(dtype=float, na_value=np.nan))
-            if coded.any():
-                yield (
-                    f"{evaluator.source}: column {name!r} is {column[coded].iloc[0]:g} in "
-                    f"{evaluator.rows(coded)}, which looks like a code for a missing value. "
-                    "Leave such cells empty."
-                )
-    if isinstance(value, Classes) and not undefined(value).any():
+    yield from code_problems(node, evaluator)
+    if isinstance(node, Name) and (problem := evaluator.unsettled(node.text)):
+        yield f"{problem} For classes, write factor({deparse(node)})."
+    elif isinstance(value, Classes) and not undefined(value).any():
         yield from _class_problems(node, value, evaluator)
+
+
+def code_problems(node: Node, evaluator: Evaluator) -> Iterator[str]:
+    """Describe the codes for "no value" in the columns that an expression uses."""
+    for name, values in _numeric_columns(node, evaluator):
+        if (coded := missing_codes(values)).any():
+            real = " If it is a real value, add a decimal such as .01." * bool(values[coded][0] > 0)
+            yield (
+                f"{evaluator.source}: column {name!r} is {values[coded][0]:g} in "
+                f"{evaluator.rows(coded)}, which looks like a code for a missing value. Leave "
+                f"such cells empty.{real}"
+            )
+
+
+def variable_notes(values: dict[Node, Value], evaluator: Evaluator) -> Iterator[str]:
+    """Point out dates that are taken as a trend, and values that lie far from all the rest."""
+    for node, value in values.items():
+        if isinstance(value, Classes):
+            continue
+        if isinstance(node, Name) and holds_dates(evaluator.column(node.text)):
+            yield (
+                f"{evaluator.source}: {node.text!r} holds dates, and is one trend in days. For a "
+                f"class for each date, write factor({deparse(node)})."
+            )
+        # A long tail that a logarithm has drawn in is no matter.
+        tamed = isinstance(value, np.ndarray) and value.ndim == 1 and not far_values(value).any()
+        for name, column in [] if tamed else _numeric_columns(node, evaluator):
+            if (far := far_values(column)).any():
+                yield (
+                    f"{evaluator.source}: column {name!r} is {column[far][0]:g} in "
+                    f"{evaluator.rows(far)}, far from its other values ({column[~far].min():g} to "
+                    f"{column[~far].max():g}). If that stands for no value, leave the cell empty."
+                )
+
+
+def _numeric_columns(node: Node, evaluator: Evaluator) -> Iterator[tuple[str, np.ndarray]]:
+    for name in evaluator.used(node):
+        if (column := evaluator.column(name).infer_objects()).dtype.kind in "iuf":
+            yield name, column.to_numpy(dtype=float, na_value=np.nan)
 
 
 def _class_problems(node: Node, value: Classes, evaluator: Evaluator) -> Iterator[str]:
@@ -40,8 +72,6 @@ def _class_problems(node: Node, value: Classes, evaluator: Evaluator) -> Iterato
     plain = isinstance(node, Name) and evaluator.column(node.text).dtype != "category"
     if len(seen) == 1:
         yield f"{where} is {seen.pop()!r} in every row. Take this constant out of the formula."
-    elif plain and stray_text(value.labels) is not None:
-        yield f"{not_numbers(node, value, evaluator)} For classes, write factor({deparse(node)})."
     elif plain and (alike := look_alikes(value.levels)):
         yield (
             f"{where} has classes that look alike: {listing(alike)}. Spell each class one way, "
@@ -52,19 +82,6 @@ def _class_problems(node: Node, value: Classes, evaluator: Evaluator) -> Iterato
             f"{where} is text that differs in every row ({listing(value.labels, 3)}), so it "
             "cannot be a factor. Turn it into numbers, or take it out of the formula."
         )
-
-
-def not_numbers(node: Node, value: Classes, evaluator: Evaluator) -> str:
-    """Name the cell that keeps a variable from being numeric."""
-    known = ~undefined(value)
-    text = known & pd.to_numeric(pd.Series(value.labels), errors="coerce").isna().to_numpy()
-    name = node.text if isinstance(node, Name) else deparse(node)
-    if not text.any():
-        return f"{evaluator.source}: column {name!r} holds numbers stored as text. Convert it."
-    return (
-        f"{evaluator.source}: column {name!r} should hold numbers, but has "
-        f"{listing(value.labels[text], 3)} in {evaluator.rows(text)}. Write a plain number there."
-    )
 
 
 def check_matrix(raw: np.ndarray, terms: Sequence[str], source: str) -> None:

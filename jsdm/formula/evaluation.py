@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jsdm.common.labels import texts
+from jsdm.common.dates import ORDER_HINT, days, holds_dates, read_dates
+from jsdm.common.labels import label_text, texts
+from jsdm.common.numbers import Readings, stray_text
 from jsdm.common.wording import listing, nearest, no_such_column, source_of
 from jsdm.errors import InputError
 from jsdm.formula.classes import CLASS_FUNCTIONS
@@ -24,6 +26,11 @@ LANGUAGE = 2
 """The version of the language. A design keeps the one that it was built in."""
 CONSTANTS = {"pi": np.pi, "T": True, "F": False, "Inf": np.inf, "NA": np.nan, "NULL": None}
 """What these names mean unless the table has such a column."""
+_TAKE_LABELS = {"factor", "as.factor", "ordered", "as.ordered", "relevel", "droplevels"} | {
+    "interaction", "paste", "paste0", "as.character",
+}  # fmt: skip
+"""To these a date is a class. To all else it is a number of days, as in R."""
+_COMPARE = {"==", "!=", "%in%", "cut", *ORDERINGS}
 _LEARNERS = ORDERINGS | CLASS_FUNCTIONS | SCALING_FUNCTIONS
 
 
@@ -45,7 +52,7 @@ class Evaluator:
         self.table = table
         self.source = source_of(table, what)
         self.memory = memory
-        self._frozen = fitted is not None
+        self._frozen, self._language = fitted is not None, language
         self._row_functions = ROW_FUNCTIONS | (FIRST_LANGUAGE if language == 1 else {})
         columns = {str(column): column for column in table.columns}
         taken = columns if fitted is None else fitted
@@ -112,9 +119,14 @@ class Evaluator:
         if isinstance(node, Name):
             if node.text in self._constants:
                 return self._constants[node.text]
-            return _from_column(self.column(node.text))
+            column = self.column(node.text)
+            if not holds_dates(column):
+                return _from_column(column)
+            if self._language > 1:
+                return days(column)
+            return factor(column.astype(object).map(str, na_action="ignore"))
         function = self._function(node)
-        arguments = [self.evaluate(argument) for argument in node.arguments]
+        arguments = self._arguments(node)
         keywords = {
             key: value == Name("T") if is_switch(key, value) else self.evaluate(value)
             for key, value in node.keywords
@@ -123,10 +135,55 @@ class Evaluator:
             with np.errstate(all="ignore"):
                 return _call(function, arguments, keywords)
         except (TypeError, ValueError, AttributeError, OverflowError) as error:
+            for argument in node.arguments:
+                if isinstance(argument, Name) and (problem := self.unsettled(argument.text)):
+                    raise InputError(problem) from None
             reason = error if isinstance(error, ValueError) else "its arguments are not right"
             raise InputError(
                 f"Cannot work out {deparse(node)} on {self.source}: {reason}."
             ) from None
+
+    def unsettled(self, name: str) -> str | None:
+        """Name the cell that keeps a column of text from being dates, or numbers."""
+        if name not in self.columns or self.column(name).dtype == "category":
+            return None
+        column, where = self.column(name), f"{self.source}: column {name!r}"
+        if not isinstance(classes := _from_column(column), Classes) or holds_dates(column):
+            return None
+        if (dated := read_dates(column)) is not None and dated.problem:
+            return f"{where} {dated.problem}. {ORDER_HINT if dated.is_ambiguous else 'Correct it.'}"
+        if stray_text(classes.labels[~undefined(classes)]) is not None:
+            return self.not_numbers(name, classes)
+        return None
+
+    def not_numbers(self, name: str, value: Classes) -> str:
+        """Name the cells that keep a variable from being numeric."""
+        readings = Readings.of(value.levels)
+        words = np.isfinite(np.fmin(readings.point, readings.comma))
+        text = pd.Series(value.labels).isin(np.array(value.levels)[~words]).to_numpy()
+        if not text.any():
+            return f"{self.source}: column {name!r} holds numbers stored as text. Convert it."
+        return (
+            f"{self.source}: column {name!r} should hold numbers, but has "
+            f"{listing(pd.unique(value.labels[text]), 3)} in {self.rows(text)}. Write a plain "
+            "number there, or leave the cell empty."
+        )
+
+    def _arguments(self, call: Call) -> list[Any]:
+        """Work out a call's arguments. What is compared with a date is read as one."""
+        values = [self.evaluate(argument) for argument in call.arguments]
+        dates = {
+            position: self.column(node.text)
+            for position, node in enumerate(call.arguments)
+            if isinstance(node, Name) and node.text in self.columns and self._language > 1
+            if holds_dates(self.column(node.text))
+        }
+        if call.function in _TAKE_LABELS:
+            return [factor(dates[k]) if k in dates else value for k, value in enumerate(values)]
+        if dates and call.function in _COMPARE:
+            zone = next(iter(dates.values())).dt.tz
+            return [_as_days(value, zone, call) for value in values]
+        return values
 
     def _function(self, call: Call) -> Callable[..., Any]:
         name = call.function
@@ -175,6 +232,21 @@ def _call(function: Callable[..., Any], arguments: list[Any], keywords: dict[str
         if waiting:
             ordered.append(named.pop(name) if name in named else waiting.pop(0))
     return function(*ordered, *waiting, **named)
+
+
+def _as_days(value: Any, zone: Any, call: Call) -> Any:
+    """Read a constant, or each of a list, as a date. The number of classes in cut() is none."""
+    if isinstance(value, list):
+        return [_as_days(one, zone, call) for one in value]
+    if not isinstance(value, str | float) or call.function == "cut" and isinstance(value, float):
+        return value
+    dated = read_dates(pd.Series([value]), expected=True)
+    if dated is None or dated.values is None:
+        raise InputError(
+            f"{deparse(call)} compares dates with {label_text(value)!r}. Write a date there, in "
+            "quotes, as '2014-05-31'."
+        )
+    return float(days(dated.values.dt.tz_localize(zone))[0])
 
 
 def _from_column(column: pd.Series) -> Value:

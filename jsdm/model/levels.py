@@ -1,6 +1,6 @@
 """Random levels: which rows share factors, and where their units lie."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from enum import Enum
 from functools import cached_property
@@ -11,8 +11,12 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from jsdm.common.arguments import whole_number
+from jsdm.common.dates import ORDER_HINT, days, holds_dates, read_dates
+from jsdm.common.labels import label_text
+from jsdm.common.no_value import missing_codes
+from jsdm.common.wording import listing
 from jsdm.community.community import Community
-from jsdm.community.coordinates import coordinates_of, embed
+from jsdm.community.coordinates import coordinates_of, embed, places_in
 from jsdm.errors import InputError
 from jsdm.model.priors import Prior, as_prior, prior_from_record, prior_record
 from jsdm.numerics.geometry import along_surface
@@ -121,6 +125,7 @@ class Grouping:
     one point are one unit. `unit_of` finds a unit from any of its labels.
     """
 
+    name: str
     level: Level
     prior: Prior
     units: pd.Index
@@ -129,10 +134,6 @@ class Grouping:
     points: np.ndarray | None = None
     radius: float = 0.0
     notes: tuple[str, ...] = ()
-
-    @property
-    def name(self) -> str:
-        return self.level.name
 
     @cached_property
     def kind(self) -> Kind:
@@ -155,21 +156,77 @@ class Grouping:
         ends = along_surface(np.array([min(spacing, span / 10), span]), self.radius)
         return np.append(0.0, np.geomspace(ends[0], ends[1], _RANGES))
 
-    def locate(self, sites: pd.DataFrame, community: Community) -> Located:
-        """Place new rows. Rows without the level's column are each a new unit."""
-        level, rows = self.level, np.arange(len(sites))
-        known, unit, points = np.full(len(sites), -1), rows, None
-        labelled = bool(level.columns) and all(_has(sites, name) for name in level.columns)
-        if labelled:
-            labels = _labels(sites, level, complete=False)
-            known = labels.map(self.unit_of).fillna(-1).to_numpy(np.int64)
+    def locate(self, sites: pd.DataFrame, community: Community, whole: bool = False) -> Located:
+        """Place new rows, each by itself. Rows without the level's column are each a new unit.
+
+        In space, a row's coordinates outrank its label. But if the rows are `whole` units of the
+        same survey, they are placed as in fitting.
+        """
+        rows, labels = np.arange(len(sites)), self._labels_in(sites)
+        known, unit, points = self._known(labels, len(sites)), rows, None
+        if labels is not None:
             unit = np.where(labels.isna(), len(sites) + rows, pd.factorize(labels)[0])
-        if self.points is not None and (labelled or self.kind is Kind.SPACE):
+        if self.kind is Kind.SPACE and not whole:
+            known[self._displaced(sites, community, known)] = -1
+            unit = rows
+        if self.points is not None and (labels is not None or self.kind is Kind.SPACE):
             points = self._new_points(sites, community, known, unit)
             distance, nearest = KDTree(self.points).query(points)
             known = np.where(distance == 0, nearest, known)
             unit = np.unique(points, axis=0, return_inverse=True)[1].ravel()
         return Located(known, pd.factorize(unit)[0], points)
+
+    def unplaced(self, sites: pd.DataFrame, community: Community) -> np.ndarray:
+        """Mark the new rows that lack the coordinates, or the time, that this level needs."""
+        labels = self._labels_in(sites)
+        if self.kind is Kind.TIME and labels is not None:
+            return labels.isna().to_numpy()
+        if self.kind is Kind.SPACE and (xy := places_in(sites, community)) is not None:
+            return np.asarray(np.isnan(xy[:, 0]) & (self._known(labels, len(sites)) < 0))
+        return np.zeros(len(sites), bool)
+
+    def recognition(self, sites: pd.DataFrame, community: Community) -> Iterator[str]:
+        """Say which labels of new rows do not get the effects of fitted units."""
+        if (labels := self._labels_in(sites)) is None:
+            return
+        known = self._known(labels, len(sites))
+        if len(new := labels[known < 0].dropna().unique()):
+            given = labels.nunique()
+            how = {Kind.SPACE: "placed by their coordinates", Kind.TIME: "placed in time"}
+            yield (
+                f"Recognised {given - len(new):,} of {given:,} units of the level '{self.name}'. "
+                f"The others are new, and are {how.get(self.kind, 'averaged over')}: "
+                f"{listing(new, 3)}."
+            )
+        if self.kind is Kind.SPACE and (away := self._displaced(sites, community, known)).any():
+            yield (
+                f"Row {listing(sites.index[away], 3)} has the label of a fitted unit of the level "
+                f"'{self.name}', but lies elsewhere. Its coordinates are used, and not its label."
+            )
+
+    def _labels_in(self, sites: pd.DataFrame) -> pd.Series | None:
+        columns = self.level.columns
+        labelled = columns and all(_has(sites, name) for name in columns)
+        return _labels(sites, self.level, complete=False) if labelled else None
+
+    def _known(self, labels: pd.Series | None, count: int) -> np.ndarray:
+        if labels is None:
+            return np.full(count, -1)
+        return np.array(labels.map(self.unit_of).fillna(-1), np.int64)
+
+    def _displaced(
+        self, sites: pd.DataFrame, community: Community, known: np.ndarray
+    ) -> np.ndarray:
+        """Mark the rows that lie further from their unit than its own rows and a GPS error do."""
+        if (known < 0).all() or (xy := places_in(sites, community)) is None:
+            return np.zeros(len(sites), bool)
+        assert self.points is not None and community.coordinates is not None
+        fitted = embed(community.coordinates.to_numpy(float), community.crs)[0]
+        extent = np.zeros(len(self.points))
+        np.maximum.at(extent, self.index, np.linalg.norm(fitted - self.points[self.index], axis=1))
+        spacing = KDTree(self.points).query(self.points, k=2)[0][:, 1]
+        distance = np.linalg.norm(embed(xy, community.crs)[0] - self.points[known], axis=1)
+        return np.asarray((known >= 0) & (distance > (1.5 * extent + spacing / 4)[known]))
 
     def _new_points(
         self, sites: pd.DataFrame, community: Community, known: np.ndarray, unit: np.ndarray
@@ -177,7 +234,7 @@ class Grouping:
         assert self.points is not None
         points, new = self.points[known], known < 0
         if new.any() and self.kind is Kind.TIME:
-            points[new] = _times(sites[new], self.level)
+            points[new] = _times(sites[new], self.level, like=community.sites)
         elif new.any():
             given = embed(coordinates_of(sites[new], community), community.crs)[0]
             codes = pd.factorize(unit[new])[0]
@@ -185,15 +242,49 @@ class Grouping:
         return points
 
 
-def group(level: Level, prior: Prior, community: Community) -> Grouping:
+def level_names(levels: Sequence[Level]) -> list[str]:
+    """Name levels in results. One with no column makes way for a column of its usual name."""
+    columns = {level.name for level in levels if level.column is not None}
+    other = {"site": "row", "space": "location"}
+    return [
+        other[level.name] if level.column is None and level.name in columns else level.name
+        for level in levels
+    ]
+
+
+def check_level(level: Level, sites: pd.DataFrame) -> None:
+    """Refuse a level's column that holds a code for no value, or times that are not yet dates."""
+    for name in level.columns:
+        column = _column(sites, name, complete=False).set_axis(sites.index)
+        if column.dtype.kind in "if":
+            values = column.to_numpy(float, na_value=np.nan)
+            if (coded := missing_codes(values) & (level.temporal | (values < 0))).any():
+                raise InputError(
+                    f"Sites, column '{name}' is {values[coded][0]:g} in row "
+                    f"{listing(sites.index[coded])}, which looks like a code for a missing value. "
+                    "Leave such cells empty, and those rows out with drop_incomplete=True."
+                )
+        if level.temporal and not holds_dates(column) and (dated := read_dates(column, None, True)):
+            if dated.problem:
+                fix = ORDER_HINT if dated.is_ambiguous else "Correct it."
+                raise InputError(f"Sites, column '{name}' {dated.problem}. {fix}")
+            if not np.isnan(_as_numbers(column)).all():
+                raise InputError(
+                    f"Sites, column '{name}' seems to hold dates as digits, such as "
+                    f"{label_text(column.iloc[0])}. Call the column 'date', or write them as "
+                    "2014-05-31."
+                )
+
+
+def group(level: Level, prior: Prior, community: Community, name: str | None = None) -> Grouping:
     """Find a level's units among a community's sites."""
-    sites = community.sites
+    sites, name = community.sites, name or level.name
     if level.column is None:
-        grouping = Grouping(level, prior, sites.index, np.arange(len(sites)), {})
+        grouping = Grouping(name, level, prior, sites.index, np.arange(len(sites)), {})
     else:
         index, units = pd.factorize(_labels(sites, level, complete=True))
         unit_of = {label: position for position, label in enumerate(units)}
-        grouping = Grouping(level, prior, pd.Index(units, name=level.name), index, unit_of)
+        grouping = Grouping(name, level, prior, pd.Index(units, name=name), index, unit_of)
     if grouping.kind is Kind.TIME:
         return _placed(grouping, _times(sites, level), 0.0)
     if not grouping.kind.placed:
@@ -265,8 +356,8 @@ def _column(sites: pd.DataFrame, name: str, complete: bool) -> pd.Series:
 
 
 def _as_text(value: object) -> str:
-    """2014 and 2014.0 name one unit."""
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+    """As any label, but True stays as the units of stored fits have it."""
+    return str(value) if isinstance(value, bool | np.bool_) else label_text(value)
 
 
 def _labels(sites: pd.DataFrame, level: Level, complete: bool) -> pd.Series:
@@ -281,18 +372,30 @@ def _labels(sites: pd.DataFrame, level: Level, complete: bool) -> pd.Series:
     return escaped[0].str.cat(escaped[1:], sep="/").astype(object)
 
 
-def _times(sites: pd.DataFrame, level: Level) -> np.ndarray:
-    """A temporal level's column as points on a line. Dates count in days."""
-    values = _column(sites, level.name, complete=True).astype(object)
-    is_date = values.map(lambda value: hasattr(value, "year")).any()
-    times = pd.to_numeric(values, errors="coerce")
-    if is_date or times.isna().all():
-        dates = pd.to_datetime(values, errors="coerce", format="ISO8601", utc=True)
-        times = (dates - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1)
-    if times.isna().any():
-        row = int(times.isna().argmax())
+def _as_numbers(values: pd.Series) -> np.ndarray:
+    """Numbers, also those written as text, and NaN for dates and all else."""
+    cells = values.astype(object)
+    cells = cells.mask(cells.map(lambda value: hasattr(value, "year")))
+    return pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+
+
+def _times(sites: pd.DataFrame, level: Level, like: pd.DataFrame | None = None) -> np.ndarray:
+    """A temporal level's column as points on a line. Dates count in days.
+
+    New rows must have dates if the fitted ones, `like`, had, and else numbers.
+    """
+    values = _column(sites, level.name, complete=True)
+    model = values if like is None else _column(like, level.name, complete=True)
+    times = _as_numbers(values)
+    wanted = "numbers" if like is not None else "numbers, or dates written like 2014-05-31"
+    if np.isnan(_as_numbers(model)).all():
+        written = values.astype(str).where(np.isnan(times))
+        times = days(pd.to_datetime(written, errors="coerce", format="ISO8601", utc=True))
+        wanted = "dates written like 2014-05-31" if like is not None else wanted
+    if np.isnan(times).any():
+        row = int(np.isnan(times).argmax())
         raise InputError(
-            f"Sites, row '{sites.index[row]}', column '{level.name}': '{values[row]}' is no time. "
-            "A temporal level needs numbers, or dates written like 2014-05-31."
+            f"Sites, row '{sites.index[row]}', column '{level.name}': '{label_text(values[row])}' "
+            f"is no time. This temporal level needs {wanted}."
         )
-    return times.to_numpy(float)[:, None]
+    return times[:, None]

@@ -74,6 +74,12 @@ def _notes(y: pd.DataFrame, families: tuple[str, ...]) -> list[str]:
                 f"{which.sum()} species {text} seen ({names}{more}): the estimates for them "
                 "rest on the prior and on the other species."
             )
+    amounts = [find_family(name).takes_offset for name in families]
+    if all(amounts) and np.nanmax(values, initial=0) == 1 and not (values % 1 > 0).any():
+        notes.append(
+            "Every response is 0 or 1, and the family is one for amounts. If the table holds only "
+            'presence and absence, use family="probit".'
+        )
     if unsigned.all() and (empty := (~(values > 0).any(axis=1)).sum()):
         notes.append(f"Sites with no species are kept: {empty} in all.")
     return notes

@@ -10,9 +10,17 @@ import numpy as np
 from jsdm.community import incomplete
 from jsdm.community.community import Community
 from jsdm.errors import InputError, note
-from jsdm.formula.design import Design, build_design
+from jsdm.formula.design import Design, build_design, check_term
 from jsdm.model.families import families_of
-from jsdm.model.levels import Grouping, Level, group, level_from_record, level_record
+from jsdm.model.levels import (
+    Grouping,
+    Level,
+    check_level,
+    group,
+    level_from_record,
+    level_names,
+    level_record,
+)
 from jsdm.model.observations import Observations
 from jsdm.model.presets import find_preset
 from jsdm.model.priors import SIS, Prior, as_prior, prior_from_record, prior_record
@@ -63,6 +71,10 @@ class Specification:
         self.sparsity_design = self.trait_design
         if sparsity_formula is not None:
             self.sparsity_design = build(community.traits, sparsity_formula, what="traits")
+        for level in chosen:
+            check_level(level, community.sites)
+        if offset is not None:
+            check_term(community.sites, offset)
         notes = check_responses(community, families)
         self.preset = preset
         self.prior = find_preset(preset).loadings if prior is None else as_prior(prior)
@@ -81,7 +93,10 @@ class Specification:
         self.community = community = self.observations.units
         self.coefficient_prior = find_preset(self.preset).coefficients
         self.responses = Responses(community.y, families)
-        self.levels = tuple(group(level, level.prior or self.prior, community) for level in levels)
+        self.levels = tuple(
+            group(level, level.prior or self.prior, community, name)
+            for level, name in zip(levels, level_names(levels), strict=True)
+        )
         self.offset = None if self.offset_term is None else self.observations.effort.offset
 
     def _check_parts(self) -> None:
@@ -190,7 +205,7 @@ def _as_levels(levels: Sequence[Level] | None) -> tuple[Level, ...]:
     for level in chosen:
         if not isinstance(level, Level):
             raise InputError(f'levels= holds {level!r}. Give levels such as jsdm.Level("Plot").')
-    for name, count in Counter(level.name for level in chosen).items():
+    for name, count in Counter(level_names(chosen)).items():
         if count > 1:
             raise InputError(
                 f"Two levels are called '{name}'. List each once, or copy or rename its column."

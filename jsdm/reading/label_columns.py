@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from jsdm.common.labels import loose, repeated
-from jsdm.common.numbers import Readings
 from jsdm.common.wording import listing
 from jsdm.community.responses import is_response_word
 from jsdm.errors import InputError
+from jsdm.reading.tables.header import NO_HEADER, are_values
 from jsdm.reading.tables.sheet import Sheet
 
 _ID = "(id|name|code|no|nr|number|label)?"
@@ -18,11 +18,25 @@ SITE_NAME = re.compile(
     "(event|site|plot|route|sample|survey|station|location|locality|quadrat|releve|relevé|"
     f"transect|trap|unit|point|cell|row|id){_ID}"
 )
-SPECIES_NAME = re.compile(f"(scientificname|species|taxon|taxa|spp?|otu|asv|latinname){_ID}")
-_BINOMIAL = re.compile(r"[A-Z][a-z]{2,}[ _.][a-z]{3,}([ _.-].*)?")
+SPECIES_NAME = re.compile(
+    f"(scientificname|species|taxon|taxa|spp?|[zm]?otu|[ae]sv|feature|latinname){_ID}"
+)
+RANK_NAME = re.compile(
+    "(sub|super)?(domain|kingdom|phylum|division|class|order|family|tribe|genus|species)|"
+    "rank[0-9]|taxon|taxonomy|lineage"
+)
+_SPECIES_LABEL = re.compile(
+    r"[A-Z][a-z]{2,}[ _.][a-z]{3,}([ _.-].*)?|[0-9a-f]{32,40}|[ACGTN]{30,}|"
+    r"(?i:[a-z]?otu|[ae]?sv|seq|denovo|feature|taxon|species|spp?)[ _.-]?[0-9]+([ _.;:-].*)?"
+)
+"""A Latin name, a sequence or its hash, or a numbered taxon."""
 _OTHER_LAYOUTS = (
     " For repeated visits beside their covariates, name the species columns with species= "
     "(--species); for a list of records, name its columns with records= (--records)."
+)
+_NO_LABELS = (
+    "If the rows have no labels, and any other tables are in the same order, use by_order=True "
+    "(--by-order)."
 )
 Labels = Sequence[str] | np.ndarray
 
@@ -64,7 +78,10 @@ def own_column(sheet: Sheet, others: Sequence[Sheet]) -> int | None:
     """Find the labels of a response table's rows, with help from the site and trait tables."""
     shared = {loose(other.header[j]) for other in others for j in _candidates(other)} - {""}
     for j, name in enumerate(sheet.header):
-        if loose(name) in shared and _share(sheet.text(j), others) >= 0.5:
+        if loose(name) not in shared or _share(sheet.text(j), others) < 0.5:
+            continue
+        names_plots = not sheet.is_distinct(j) and sheet.is_distinct(0)
+        if not names_plots or _is_response(sheet, 0):
             return j
     if has_row_numbers(sheet):
         return _first_or_second(sheet, others)
@@ -76,8 +93,34 @@ def own_column(sheet: Sheet, others: Sequence[Sheet]) -> int | None:
     return 0 if sheet.is_distinct(0) and not sheet.is_measured(0) else None
 
 
-def required_labels(sheet: Sheet, column: int | None, *, responses: bool = False) -> pd.Index:
+def sure_column(sheet: Sheet) -> int | None:
+    """Find labels that could be nothing else: row names, a column named for them, or text."""
+    first = int(has_row_numbers(sheet))
+    if sheet.is_distinct(first) and (not sheet.header[first] or _looks_like_labels(sheet, first)):
+        return first
+    if first and (np.diff(sheet.readings.point[sheet.codes[:, 0]]) != 1).any():
+        return 0
+    named = (j for j in range(len(sheet.header)) if _has_label_name(sheet, j))
+    return next((j for j in named if sheet.is_distinct(j) and not _is_response(sheet, j)), None)
+
+
+def is_labels_by_name(sheet: Sheet, column: int) -> bool:
+    """Say whether a column's name, or its lack of one, shows that it holds only labels."""
+    return not (sheet.has_header and sheet.header[column]) or _has_label_name(sheet, column)
+
+
+def required_labels(sheet: Sheet, column: int | None) -> pd.Index:
     """Give the labels of a table that cannot do without them."""
+    if column is None and sheet.is_measured(0):
+        raise InputError(
+            f"{sheet.source} starts with measurements in {sheet.header[0]!r}, not with labels. Add "
+            f"a column of site labels, or name it with site_column= (--site-column). {_NO_LABELS}"
+        )
+    if column is None and _is_response(sheet, 0):
+        raise InputError(
+            f"{sheet.source} has no column with a label for each row: {sheet.header[0]!r} has "
+            f"values that repeat. {_NO_LABELS}{_OTHER_LAYOUTS}"
+        )
     labels = sheet.labels(column or 0)
     if twice := repeated(labels.tolist()):
         lines = ", ".join(map(str, sheet.lines[labels == twice[0]][:5]))
@@ -85,12 +128,6 @@ def required_labels(sheet: Sheet, column: int | None, *, responses: bool = False
             f"{sheet.source} has more than one row called {listing(twice)} in column "
             f"{labels.name or 1!r} (lines {lines}). Every row needs a label of its own."
             + _OTHER_LAYOUTS
-            * responses
-        )
-    if column is None:
-        raise InputError(
-            f"{sheet.source} starts with measurements in {labels.name!r}, not with labels. Add a "
-            "column of site labels, or name it with site_column= (--site-column)."
         )
     return labels
 
@@ -99,16 +136,12 @@ def check_header(sheet: Sheet, label: int | None) -> None:
     """Refuse a first line that is a row of responses, whose site would be lost unnoticed."""
     column = label or 0
     names = [sheet.header[j] for j in other_columns(sheet, column)]
-    if names and sheet.header[column] and not _has_label_name(sheet, column):
-        numbers = Readings.of(names).is_number
-        if all(
-            number or is_response_word(name) for name, number in zip(names, numbers, strict=True)
-        ):
-            raise InputError(
-                f"{sheet.source} seems to have no header: its first line holds "
-                f"{listing(sheet.header, 4)}. Add a line of species names, or call the first "
-                "column 'site' if these are the names."
-            )
+    if names and not is_labels_by_name(sheet, column) and are_values(names):
+        raise InputError(
+            f"{sheet.source} seems to have no header: its first line holds "
+            f"{listing(sheet.header, 4)}. {NO_HEADER} If these are the names, put them after a "
+            "first column called 'site'."
+        )
 
 
 def is_surely_labels(sheet: Sheet, column: int) -> bool:
@@ -117,28 +150,46 @@ def is_surely_labels(sheet: Sheet, column: int) -> bool:
 
 
 def has_species_in_rows(
-    sheet: Sheet, label: int | None, sites: Sheet | None, traits: Sheet | None
+    sheet: Sheet, label: int, sites: Sequence[Sheet], traits: Sequence[Sheet], notes: list[str]
 ) -> bool:
     """Decide from the other tables' labels, or else from how the names look."""
-    rows = sheet.text(label or 0)
-    columns = [sheet.header[j] for j in other_columns(sheet, label or 0)]
-    upright = _share(rows, [sites]) + _share(columns, [traits])
-    corner = sheet.header[label or 0]
-    if upright == (sites is not None) + (traits is not None) > 0 and not is_named(
-        SPECIES_NAME, corner
-    ):
+    rows, corner = sheet.text(label), sheet.header[label]
+    columns = [sheet.header[j] for j in other_columns(sheet, label)]
+    upright = _share(rows, sites) + _share(columns, traits)
+    if upright == bool(sites) + bool(traits) > 0 and not is_named(SPECIES_NAME, corner):
         return False
-    turned = _share(columns, [sites]) + _share(rows, [traits])
+    ranks = [j for j, name in enumerate(sheet.header) if is_named(RANK_NAME, name)]
+    ranks = [j for j in ranks if j != label and not _is_response(sheet, j)]
+    columns = [name for name in columns if name not in {sheet.header[j] for j in ranks}]
+    turned = _share(columns, sites) + _share(rows, traits)
     if upright != turned and max(upright, turned) >= 0.5:
         return turned > upright
-    if is_named(SPECIES_NAME, corner) or is_named(SITE_NAME, corner):
-        return is_named(SPECIES_NAME, corner)
-    return _binomials(rows) > 0.7 and _binomials(columns) < 0.3
+    if is_named(SPECIES_NAME, corner) or len(ranks) > 1:
+        return True
+    if _species_labels(columns) >= 0.3:
+        return False
+    if _species_labels(rows) > 0.7 and (not is_named(SITE_NAME, corner) or loose(corner) == "id"):
+        return True
+    if is_named(SITE_NAME, corner):
+        return False
+    if sheet.has_header and columns and all(name[-1:].isdecimal() for name in columns):
+        notes.append(
+            f"Took the rows of {sheet.source} ({listing(rows[:2])}, ...) as sites. If they are "
+            "species, use species_in_rows=True (--species-in-rows)."
+        )
+    return False
 
 
-def optional_column(sheet: Sheet, like: pd.DataFrame | None) -> int | None:
+def may_be_records(sheet: Sheet) -> bool:
+    """Say whether any column after the first could name a species on each line."""
+    later = other_columns(sheet, None)[1:]
+    named = any(is_named(SPECIES_NAME, name) for name in sheet.header[1:])
+    return named or not all(_is_response(sheet, j) for j in later)
+
+
+def optional_column(sheet: Sheet, like: pd.DataFrame | None, places: Sequence[str]) -> int | None:
     """Find the labels of new sites or folds, if they have any. A fitted covariate is none."""
-    covariates = set() if like is None else {loose(str(name)) for name in like.columns}
+    covariates = {loose(str(name)) for name in (*places, *([] if like is None else like.columns))}
     free = [j for j, name in enumerate(sheet.header) if loose(name) not in covariates]
     fitted = None if like is None or like.index.name is None else loose(str(like.index.name))
     for j in free:
@@ -202,12 +253,15 @@ def _best_column(sheet: Sheet, labels: Labels) -> tuple[float, int]:
     return best
 
 
-def _share(labels: Labels, sheets: Sequence[Sheet | None]) -> float:
+def _share(labels: Labels, sheets: Sequence[Sheet]) -> float:
     """Give the share of some distinct labels that other tables have."""
     if len(set(labels)) <= len(labels) / 2:
         return 0.0
-    return max((_best_column(sheet, labels)[0] for sheet in sheets if sheet), default=0.0)
+    return max((_best_column(sheet, labels)[0] for sheet in sheets), default=0.0)
 
 
-def _binomials(labels: Labels) -> float:
-    return sum(_BINOMIAL.fullmatch(label) is not None for label in labels) / max(len(labels), 1)
+def _species_labels(labels: Labels) -> float:
+    sample = labels[:: len(labels) // 300 + 1]
+    return sum(_SPECIES_LABEL.fullmatch(label) is not None for label in sample) / max(
+        len(sample), 1
+    )

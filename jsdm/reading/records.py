@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from jsdm.common.labels import align, look_alikes, loose, plain, split_names
+from jsdm.common.labels import look_alikes, loose, plain, split_names
 from jsdm.common.limits import check_size
 from jsdm.common.wording import counted, listing
 from jsdm.community.responses import Cells, decode, is_response_word
 from jsdm.errors import InputError
 from jsdm.reading.label_columns import SITE_NAME, SPECIES_NAME, is_named, other_columns
+from jsdm.reading.tables.grid import BLANK
 from jsdm.reading.tables.sheet import Sheet
 
 _EVENT = re.compile("eventid")
@@ -22,17 +23,24 @@ _AMOUNT = re.compile(
     "individualcount|organismquantity|counts?|abundance|cover|biomass|density|individuals|"
     "reads|value|n|number|presence|present|occurrence"
 )
+_DARWIN_CORE_AMOUNT = re.compile("individualcount|organismquantity")
+_UNIT = re.compile("organismquantitytype|(measurement|value|abundance|quantity)?units?")
+_RECORD_NUMBER = re.compile("(specimen|record|occurrence|catalog|tag)(id|no|nr|number)|specimen|id")
 _VISIT = re.compile("(event)?(year|date|month|day|time|visit|season|replicate|round)(id|no)?")
 
 
 @dataclass(frozen=True)
 class Records:
-    """The columns that give each record's site, species, amount and Darwin Core status."""
+    """The columns that give each record's site, species, amount and Darwin Core status.
+
+    Darwin Core has two columns for amounts, and `second_amount` serves the species that lack one.
+    """
 
     site: int
     species: int
     amount: int | None = None
     status: int | None = None
+    second_amount: int | None = None
 
 
 def named_records(sheet: Sheet, names: str | Sequence[str]) -> Records:
@@ -61,37 +69,51 @@ def recognised_records(sheet: Sheet, site_name: str | None) -> Records | None:
     one_each = sheet.is_distinct(site) and not is_named(_EVENT, sheet.header[site])
     if (one_each or not named) and (len(columns) > 3 or (one_each and not named)):
         return None
-    status, amount = _named(sheet, _STATUS), _named(sheet, _AMOUNT)
+    status = _named(sheet, _STATUS)
     rest = [j for j in columns if j not in (site, species, status)]
-    if amount is None and len(rest) == 1 and not is_named(_VISIT, sheet.header[rest[0]]):
-        amount = None if _holds_names(sheet, rest[0]) else rest[0]
-    if amount is None and status is None:
-        _check_no_zeros(sheet, [j for j in rest if j not in _steady(sheet, site, rest)])
-    return Records(site, species, amount, status)
+    amounts = [j for j in rest if is_named(_AMOUNT, sheet.header[j]) and _is_filled(sheet, j).any()]
+    if not amounts:
+        free = [j for j in rest if not any(_describes(sheet, j, key) for key in (site, species))]
+        free = [j for j in free if not _numbers_records(sheet, j)]
+        if len(rest) == 1 and free and _could_be_amount(sheet, rest[0]):
+            amounts = rest
+        elif status is None:
+            _check_no_zeros(sheet, [j for j in free if j not in _steady(sheet, site, free)])
+    darwin_core = [j for j in amounts if is_named(_DARWIN_CORE_AMOUNT, sheet.header[j])]
+    if len(darwin_core) == 2:
+        return Records(site, species, darwin_core[0], status, darwin_core[1])
+    return Records(site, species, next(iter(amounts), None), status)
 
 
 def record_responses(
-    sheet: Sheet, records: Records, sites: pd.DataFrame | None, notes: list[str]
+    sheet: Sheet, records: Records, rows: np.ndarray, labels: pd.Index, notes: list[str]
 ) -> pd.DataFrame:
-    """Spread records into sites by species. A species with no record at a site is absent there."""
-    rows, labels = _site_rows(sheet, records.site, sites, notes)
-    named = ~np.isin(sheet.text(records.species), ("", "NA"))
+    """Spread records into sites by species. A species with no record at a site is absent there.
+
+    `rows` gives each record's position among the `labels` of the sites.
+    """
+    named = _is_filled(sheet, records.species)
     if not named.any():
         raise InputError(f"{sheet.source}: column {sheet.header[records.species]!r} is empty.")
+    if not named.all():
+        notes.append(
+            f"Left out {counted(int((~named).sum()), 'record')} with no name in "
+            f"{sheet.header[records.species]!r} of {sheet.source}, from line "
+            f"{sheet.lines[~named][0]}."
+        )
     sheet, rows = sheet.keep_rows(named), rows[named]
     columns, species = _species_columns(sheet, records.species, notes)
     check_size(len(labels), len(species), sheet.source)
-    amounts = _amounts(sheet, records, notes)
+    amounts = _amounts(sheet, records, columns, notes)
     classed = amounts.dtype == "category"
     values = (amounts.cat.codes.where(amounts.notna()) if classed else amounts).to_numpy(float)
-    summed = (
-        records.amount is not None and not classed and amounts.name == sheet.header[records.amount]
-    )
+    summed = not classed and (records.amount is None or amounts.name is not None)
     _check_visits(sheet, records)
     _check_repeats(sheet, records, rows * len(species) + columns, values if summed else None, notes)
     y = np.zeros((len(labels), len(species)))
     (np.add if summed else np.maximum).at(y, (rows, columns), np.nan_to_num(values))
-    unknown = np.isnan(values) & (summed | (y[rows, columns] == 0))
+    is_amount = summed and records.amount is not None
+    unknown = np.isnan(values) & (is_amount | (y[rows, columns] == 0))
     y[rows[unknown], columns[unknown]] = np.nan
     table = pd.DataFrame(y, labels, species, copy=False)
     if classed:
@@ -100,12 +122,52 @@ def record_responses(
     return table
 
 
-def site_columns(sheet: Sheet, records: Records) -> tuple[Sheet, list[int]]:
-    """Give each site's first record, and the columns that never vary within a site."""
-    first = np.sort(np.unique(sheet.codes[:, records.site], return_index=True)[1])
-    taken = (records.species, records.amount, records.status)
-    columns = [j for j in other_columns(sheet, records.site) if j not in taken]
-    return sheet.keep_rows(first), _steady(sheet, records.site, columns)
+def own_columns(sheet: Sheet, records: Records, notes: list[str]) -> list[tuple[Sheet, list[int]]]:
+    """Give each site's first record with the columns that never vary within a site.
+
+    Then the same for the species, of the columns that are left.
+    """
+    left = [j for j in other_columns(sheet, None) if j not in vars(records).values()]
+    left = [j for j in left if _is_filled(sheet, j).any()]
+    found = []
+    for key in (records.site, records.species):
+        if key == records.species:
+            sheet = sheet.keep_rows(_is_filled(sheet, key))
+        first = np.sort(np.unique(sheet.codes[:, key], return_index=True)[1])
+        steady = _steady(sheet, key, left)
+        found.append((sheet.keep_rows(first), steady))
+        left = [j for j in left if j not in steady]
+    if left:
+        notes.append(
+            f"Left out {listing(sheet.header[j] for j in left)} of {sheet.source}, which can "
+            "describe neither the sites nor the species."
+        )
+    return found
+
+
+def _is_filled(sheet: Sheet, column: int) -> np.ndarray:
+    codes = sheet.codes[:, column]
+    return np.asarray((codes != BLANK) & (sheet.words[codes] != "NA"))
+
+
+def _could_be_amount(sheet: Sheet, column: int) -> bool:
+    if is_named(_VISIT, sheet.header[column]):
+        return False
+    return bool(_is_filled(sheet, column).any()) and not _holds_names(sheet, column)
+
+
+def _numbers_records(sheet: Sheet, column: int) -> bool:
+    """Say whether a column gives each record a number of its own, by its name or by counting."""
+    if not sheet.is_distinct(column):
+        return False
+    steps = np.diff(np.sort(sheet.readings.point[sheet.codes[:, column]]))
+    return is_named(_RECORD_NUMBER, sheet.header[column]) or (len(steps) > 8 and all(steps == 1))
+
+
+def _describes(sheet: Sheet, column: int, key: int) -> bool:
+    """Say whether a column varies with the site, or species, alone: too often for chance."""
+    repeats = len(sheet.codes) - len(np.unique(sheet.codes[:, key]))
+    return bool(repeats >= 8 and np.ptp(sheet.codes[:, column]) and _steady(sheet, key, [column]))
 
 
 def _steady(sheet: Sheet, site: int, columns: list[int]) -> list[int]:
@@ -135,27 +197,6 @@ def _holds_names(sheet: Sheet, column: int) -> bool:
     return not sheet.is_numeric(column) and 2 * sum(map(is_response_word, words)) < len(words)
 
 
-def _site_rows(
-    sheet: Sheet, column: int, sites: pd.DataFrame | None, notes: list[str]
-) -> tuple[np.ndarray, pd.Index]:
-    """Give each record's row. A site table lists the surveys, including those with no record."""
-    rows, recorded = pd.factorize(sheet.labels(column))
-    if sites is None:
-        notes.append(f"With no site table, the sites are only those that {sheet.source} names.")
-        return rows, recorded.rename(sheet.header[column])
-    source = sites.attrs.get("source", "the sites table")
-    found, joined = align(
-        recorded, sites.index, wanted_in=sheet.source, offered_in=source, note_spare=False
-    )
-    notes += joined
-    if len(empty := sites.index.delete(found)):
-        notes.append(
-            f"Every species is taken as absent at {counted(len(empty), 'site')} of {source} "
-            f"with no record: {listing(empty, 5)}."
-        )
-    return found[rows], sites.index
-
-
 def _species_columns(sheet: Sheet, column: int, notes: list[str]) -> tuple[np.ndarray, pd.Index]:
     positions, spellings = pd.factorize(sheet.text(column))
     if alike := look_alikes(spellings):
@@ -164,21 +205,23 @@ def _species_columns(sheet: Sheet, column: int, notes: list[str]) -> tuple[np.nd
     return merged[positions], pd.Index(spellings[np.unique(merged, return_index=True)[1]])
 
 
-def _amounts(sheet: Sheet, records: Records, notes: list[str]) -> pd.Series:
+def _amounts(sheet: Sheet, records: Records, species: np.ndarray, notes: list[str]) -> pd.Series:
     """Give each record's amount, named after its column; or its presence, with no name."""
-    used = [
-        j for j in (records.site, records.species, records.amount, records.status) if j is not None
-    ]
+    used = [j for j in vars(records).values() if j is not None]
     notes.append(f"Read {sheet.source} as records of {listing(sheet.header[j] for j in used)}.")
-    if records.status is None:
-        present = pd.Series(np.ones(len(sheet.codes)))
-        return present if records.amount is None else _decoded(sheet, records.amount, notes)
-    present = _decoded(sheet, records.status, notes).astype(float).rename(None)
+    present = pd.Series(np.ones(len(sheet.codes)), sheet.lines)
+    if records.status is not None:
+        present = _decoded(sheet, records.status, notes).astype(float).rename(None)
     if records.amount is None:
         return present
-    amounts = _decoded(sheet, records.amount, notes)
+    amounts = _measured(sheet, records, species, notes)
+    if records.status is None and not is_named(_DARWIN_CORE_AMOUNT, str(amounts.name)):
+        return amounts
     zero = amounts == ("0" if amounts.dtype == "category" else 0)
-    if (clash := (amounts.notna() & present.notna() & (zero == (present > 0))).to_numpy()).any():
+    clash = (amounts.notna() & present.notna() & (zero == (present > 0))).to_numpy()
+    if records.status is None:
+        present = present.mask(zero, 0.0)
+    elif clash.any():
         raise InputError(
             f"{sheet.source}, line {sheet.lines[clash.argmax()]}: {amounts.name!r} contradicts "
             f"{sheet.header[records.status]!r}. Correct one of them."
@@ -190,6 +233,50 @@ def _amounts(sheet: Sheet, records: Records, notes: list[str]) -> pd.Series:
         )
         return present.fillna((~zero).astype(float).where(amounts.notna())).rename(None)
     return amounts.mask(present == 0, "0" if amounts.dtype == "category" else 0.0)
+
+
+def _measured(sheet: Sheet, records: Records, species: np.ndarray, notes: list[str]) -> pd.Series:
+    """Give the amounts. Each species takes them from one column, and must have them in one unit."""
+    assert records.amount is not None
+    chosen = np.full(len(species), records.amount)
+    if records.second_amount is not None:
+        first, second = (
+            np.bincount(species, _is_filled(sheet, j))
+            for j in (records.amount, records.second_amount)
+        )
+        everywhere = (second >= first).all() and (second > first).any()
+        chosen[everywhere | (second > first)[species]] = records.second_amount
+    codes = sheet.codes[np.arange(len(chosen)), chosen][:, None]
+    amounts = _decoded(replace(sheet, codes=codes, header=[sheet.header[chosen[0]]]), 0, notes)
+    units = np.array(sheet.header, dtype=object)[chosen]
+    if (unit := _named(sheet, _UNIT)) is not None and unit != records.site:
+        stated = _is_filled(sheet, unit) & (pd.Series(units).map(loose) != "individualcount")
+        units = np.where(stated, sheet.text(unit), units if records.second_amount else np.nan)
+    something = (amounts.notna() & ~amounts.isin((0, "0"))).to_numpy() & pd.notna(units)
+    _check_units(sheet.keep_rows(something), records, species[something], units[something], notes)
+    return amounts
+
+
+def _check_units(
+    sheet: Sheet, records: Records, species: np.ndarray, units: np.ndarray, notes: list[str]
+) -> None:
+    rows, names = pd.factorize(units)
+    kinds = pd.factorize(np.array([plain(name).removesuffix("s") for name in names], object))[0]
+    if kinds.max(initial=0) == 0:
+        return
+    pairs = pd.DataFrame({"species": species, "unit": kinds[rows]}).drop_duplicates()
+    if (again := pairs["species"].duplicated()).any():
+        row = int(pairs.index[again][0])
+        raise InputError(
+            f"{sheet.source}, line {sheet.lines[row]}: {sheet.text(records.species)[row]!r} has "
+            f"amounts in different units, {listing(pd.unique(units[species == species[row]]))}, "
+            "which cannot be added or compared. Keep the records of one unit, or count the records "
+            f"with records=({sheet.header[records.site]!r}, {sheet.header[records.species]!r}) "
+            "(--records)."
+        )
+    notes.append(
+        f"The species of {sheet.source} have amounts in different units: {listing(names)}."
+    )
 
 
 def _decoded(sheet: Sheet, column: int, notes: list[str]) -> pd.Series:
@@ -228,7 +315,7 @@ def _check_repeats(
         )
     row = repeats.argmax()
     notes.append(
-        f"{'Merged' if summed is None else 'Added up'} "
+        f"{'Merged' if summed is None else 'Counted' if records.amount is None else 'Added up'} "
         f"{counted(int(repeats.sum()), 'repeated record')} in {sheet.source}, such as "
         f"{sheet.text(records.species)[row]!r} at {sheet.text(records.site)[row]!r} on line "
         f"{sheet.lines[row]}."

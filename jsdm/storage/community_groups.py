@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from jsdm.common.labels import label_text
+from jsdm.community.columns import WRITTEN
 from jsdm.community.community import Community
 from jsdm.community.tree import Tree
 from jsdm.storage.columns import TYPE, decode, decode_labels, encode, from_plain, to_plain
@@ -70,6 +71,7 @@ def _table_group(table: pd.DataFrame, dimension: str) -> xr.Dataset:
     """Number the columns, since a name such as C/N cannot name a netCDF variable."""
     columns = {f"column_{i}": encode(table.iloc[:, i], dimension) for i in range(table.shape[1])}
     described = {"source": table.attrs.get("source"), "index": to_plain(table.index.name)}
+    described |= {WRITTEN: table.attrs[WRITTEN]} if WRITTEN in table.attrs else {}
     return xr.Dataset(columns, attrs={TYPE: json.dumps(described)})
 
 
@@ -80,6 +82,8 @@ def _table(group: xr.Dataset, labels: pd.Index) -> pd.DataFrame:
     table = pd.concat(columns, axis=1).set_axis(index) if columns else pd.DataFrame(index=index)
     if described["source"] is not None:
         table.attrs["source"] = described["source"]
+    if WRITTEN in described:
+        table.attrs[WRITTEN] = described[WRITTEN]
     return table
 
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jsdm.analysis.prediction.covariates import check_fixed, needed_columns
-from jsdm.analysis.prediction.sites import site_table
+from jsdm.analysis.prediction.covariates import check_fixed
+from jsdm.analysis.prediction.sites import needed_columns, site_table
 from jsdm.common.labels import label_text
 from jsdm.common.wording import listing
 from jsdm.community.coordinates import coordinates_of, has_geometry
@@ -43,11 +43,16 @@ class Source:
 
 
 def from_table(
-    model: Specification, sites: Any, at: Any, categories: Categories | None, suffix: str
+    model: Specification,
+    sites: Any,
+    at: Any,
+    categories: Categories | None,
+    suffix: str,
+    coordinates: Any = None,
 ) -> Source:
     """All sites of a table as one patch, in the raster's order if one is to be written."""
-    table, community = site_table(model, sites), model.community
-    table = _completed(table, _fixed(model, at), _legends(model, categories))
+    table, community = site_table(model, sites, coordinates), model.community
+    table = site_table(model, _completed(table, _fixed(model, at), _legends(model, categories)))
     names = community.coordinate_names or ("x", "y")
     placed = has_geometry(table) or set(names) <= set(map(str, table.columns))
     unlabelled = placed and table.index.name == "row"
@@ -99,7 +104,7 @@ def _raster_patches(
         if needs_place:
             table[list(names)] = _reprojected(xy, rasters.grid.crs, model.community.crs)
         table.attrs["source"] = "The raster"
-        yield Patch(_completed(table, fixed, legends), xy, cells)
+        yield Patch(site_table(model, _completed(table, fixed, legends)), xy, cells)
     if not found:
         raise InputError("No cell of the raster has a value for every covariate. Check its nodata.")
 

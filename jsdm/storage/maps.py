@@ -55,6 +55,7 @@ class MapRequest:
     categories: Categories | None
     unknown: str
     draws: int | None
+    coordinates: Any = None
 
 
 def write_map(
@@ -78,7 +79,9 @@ def write_map(
     query = make_query(model, request.of, request.kind, request.probability)
     _check_target(Path(path), sites, request.given, overwrite)
     if not is_raster(sites):
-        source = from_table(model, sites, request.at, request.categories, suffix)
+        source = from_table(
+            model, sites, request.at, request.categories, suffix, request.coordinates
+        )
     elif request.given is None:
         source = from_rasters(model, sites, request.at, request.categories)
     else:

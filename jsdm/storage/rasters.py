@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jsdm.community.coordinates import same_crs
 from jsdm.errors import InputError
 
 SUFFIXES = (".tif", ".tiff")
@@ -38,7 +39,9 @@ class Grid:
 
     def matches(self, other: Grid) -> bool:
         """Whether the two have the same cells, to a thousandth of a cell."""
-        if (self.height, self.width, self.crs) != (other.height, other.width, other.crs):
+        if (self.height, self.width) != (other.height, other.width):
+            return False
+        if not same_crs(self.crs, other.crs):
             return False
         corners = np.array([0, self.width - 1, self.height * self.width - 1])
         slack = 1e-3 * abs(self.transform.determinant) ** 0.5

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jsdm import Community, InputError, read_community
+from jsdm import Community, InputError, Note, read_community
 from jsdm.formula.design import build_design
 from jsdm.reading.read import read_sites
 
@@ -49,14 +49,16 @@ def test_numbers_that_could_be_read_two_ways(read):
 
 @pytest.mark.parametrize("cell", ["12 cm", "<0.1", "#DIV/0!", "inf", "10²", "1e999"])
 def test_text_among_numbers_names_the_cell(cell, read):
+    with pytest.warns(Note, match="cannot be used as numbers"):
+        sites = read(["1.5", "2", cell, "4"])
     with pytest.raises(InputError) as error:
-        read(["1.5", "2", cell, "4"])
+        build_design(sites, "v")
     assert f"column 'v' should hold numbers, but has {cell!r} in row 's2'" in str(error.value)
 
 
 def test_mostly_censored_values_are_no_factor(read):
-    with pytest.raises(InputError, match="'<0.1' in row 's0'"):
-        read(["<0.1", "<0.1", "<0.1", "0.4"])
+    with pytest.raises(InputError, match="'<0.1'.* in rows 's0', 's1', 's2'"):
+        build_design(read(["<0.1", "<0.1", "<0.1", "0.4"]), "v")
 
 
 def test_text_among_numbers_in_a_dataframe():
@@ -82,8 +84,8 @@ def test_problems_of_all_files_come_together(write):
     traits = write("species,m\na,1\nc,2\n", "traits.csv")
     with pytest.raises(InputError) as error:
         read_community(y, sites, traits)
-    assert len(error.value.problems) == 4
-    assert all(name in str(error.value) for name in ("'?'", "'2 m'", "'s4'", "'c'"))
+    assert len(error.value.problems) == 3
+    assert all(name in str(error.value) for name in ("'?'", "'s4'", "'c'"))
 
 
 @pytest.fixture

@@ -85,7 +85,7 @@ def test_sheets_of_a_workbook(tables, tmp_path, assert_same):
             writer.sheets[name]["A1"] = "A title"
     community = read_community(book, f"{book}#sites", f"{book}#traits")
     assert_same(community)
-    assert any("first sheet" in note for note in community.notes)
+    assert any("from the sheet 'y'" in note for note in community.notes)
     with pytest.raises(InputError, match="no sheet 'plots'.*'sites'"):
         read_community(book, f"{book}#plots")
 

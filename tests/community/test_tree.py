@@ -110,3 +110,39 @@ def test_a_ladder_deeper_than_pythons_recursion_limit():
     text = "(" * 1199 + "t0:1" + "".join(f",t{i}:{i}):1" for i in range(1, 1200)) + ";"
     tree = community(text, ["t0", "t1", "t1199"]).tree
     assert tree.correlation()[0].tolist() == pytest.approx([1, 1198 / 1199, 0])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        NEWICK.replace("A_a:1", "(A_a:0.5,A_a:0.5):0.5"),
+        f"(({NEWICK[:-1]}:1,Spare:1):1,Spare:1);",
+        NEWICK.replace("A_a:1", "(A_a:1,Spare:1):-1e-15"),
+    ],
+)
+def test_doubled_tips_and_rounding_that_change_nothing(text):
+    np.testing.assert_allclose(community(text).tree.correlation(), EXPECTED)
+
+
+def test_a_tip_in_two_places_is_refused_until_one_is_renamed():
+    text = NEWICK.replace("D_d:3", "(D_d:1,{}:1):2")
+    with pytest.raises(InputError, match="'A_a', in different places. Remove or rename"):
+        community(text.format("A_a"))
+    np.testing.assert_allclose(community(text.format("A_a2")).tree.correlation(), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "message"),
+    [("(", "", "100,000 unclosed brackets"), ("(", ")", "over 25,000 deep"), ("[", "", "comment")],
+)
+def test_endless_brackets_are_refused_before_parsing(start, end, message, write):
+    with pytest.raises(InputError, match=message):
+        community(write(f"({start * 100_000}a,b{end * 100_000});", "t.tre"))
+
+
+def test_the_column_of_labels_may_be_the_lowest_rank():
+    traits = pd.DataFrame({"genus": list("ghhi")}, pd.Index(SPECIES, name="species"))
+    trees = [community(ranks, traits=traits).tree for ranks in (["genus", "species"], ["genus"])]
+    assert trees[0].newick == trees[1].newick
+    with pytest.raises(InputError, match="'species' labels the species.*lowest rank"):
+        community(["species", "genus"], traits=traits)

@@ -83,7 +83,9 @@ def test_many_values_are_grouped_without_parting_ties():
     values = np.concatenate([np.zeros(300), np.arange(1.0, 201)])
     classes = Classes.of(values)
     assert len(classes.means) <= 32 and classes.means[0] == 0 and classes.bounds[0] == 0.5
-    assert classes.means[classes.index(values).astype(int)].mean() == pytest.approx(values.mean())
+    assert classes.means[classes.encode(values, True).astype(int)].mean() == pytest.approx(
+        values.mean()
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 import geopandas
 import numpy as np
 import pandas as pd
+import pyproj
 import pytest
 
 from jsdm.analysis.prediction import predict as prediction
@@ -9,6 +10,7 @@ from jsdm.errors import InputError, Note
 from jsdm.model.levels import Level
 from jsdm.model.specification import Specification
 from jsdm.storage import map_sources, maps
+from jsdm.storage.rasters import Grid
 from tests.known_fits import known_fit, known_model, known_sites
 
 rasterio = pytest.importorskip("rasterio")
@@ -165,3 +167,13 @@ def test_names_stay_text_and_never_collide_with_the_files_own_columns(tmp_path):
     assert table["site_"].tolist() == ["'@nan", "007"]
     layer = geopandas.read_file(tmp_path / "map.gpkg", ignore_geometry=True)
     assert layer[names].to_numpy() == pytest.approx(fit.predict(sites).to_numpy())
+
+
+@pytest.mark.parametrize("code", [3035, 3067, 4326, 32635])
+def test_one_crs_may_be_spelled_in_several_ways(code):
+    crs = pyproj.CRS(code)
+    spellings = [rasterio.CRS.from_wkt(crs.to_wkt(form)) for form in ("WKT1_ESRI", "WKT1_GDAL")]
+    grids = [Grid(5, 10, TRANSFORM, own) for own in (rasterio.CRS.from_epsg(code), *spellings)]
+    assert all(grids[0].matches(grid) for grid in grids)
+    for other in (rasterio.CRS.from_epsg(32634), rasterio.CRS.from_epsg(4230), None):
+        assert not grids[1].matches(Grid(5, 10, TRANSFORM, other))

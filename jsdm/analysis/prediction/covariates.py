@@ -9,26 +9,18 @@ import numpy as np
 import pandas as pd
 
 from jsdm.analysis.posterior.result import Result
-from jsdm.analysis.prediction.sites import site_table
+from jsdm.analysis.prediction.sites import needed_columns, site_table
+from jsdm.common.dates import days, holds_dates
 from jsdm.common.wording import listing
+from jsdm.community.survey import Survey
 from jsdm.errors import InputError
-from jsdm.formula.design import parse_term
-from jsdm.formula.evaluation import Evaluator
 from jsdm.formula.functions import factor
 from jsdm.formula.syntax import parse
 from jsdm.formula.terms import columns_used
+from jsdm.model.levels import Kind
 from jsdm.model.specification import Specification
 
 _SLACK = 1e-6  # so that a fitted value stays inside after a trip through single precision
-
-
-def needed_columns(model: Specification) -> list[str]:
-    """The site columns that the formula and the offset use."""
-    names = list(model.design.columns)
-    if model.offset_term is not None:
-        evaluator = Evaluator(model.community.sites, "sites")
-        names += evaluator.used(parse_term(model.offset_term, evaluator))
-    return list(dict.fromkeys(names))
 
 
 def fitted_columns(model: Specification) -> pd.DataFrame:
@@ -62,10 +54,16 @@ def check_fixed(at: Mapping[str, Any] | None, allowed: list[str]) -> dict[str, A
 
 
 class Envelope:
-    """The range of each numeric covariate at the fitted sites, and the ellipsoid around them."""
+    """The range of each numeric covariate at the fitted sites, and the ellipsoid around them.
+
+    In a spatial model, "coordinates" are outside too where they lie far from the survey.
+    """
 
     def __init__(self, model: Specification) -> None:
-        numbers = fitted_columns(model)[list(model.design.columns)].select_dtypes("number")
+        spatial = any(level.kind is Kind.SPACE for level in model.levels)
+        self._survey = Survey(model.community) if spatial else None
+        used = fitted_columns(model)[list(model.design.columns)]
+        numbers = _in_days(used).select_dtypes("number")
         slack = _SLACK * numbers.abs().max()
         self._lowest, self._highest = numbers.min() - slack, numbers.max() + slack
         self._centred = model.design.for_prior
@@ -79,11 +77,12 @@ class Envelope:
 
     def outside(self, table: pd.DataFrame) -> pd.DataFrame:
         """Which covariates lie outside their fitted range."""
-        numbers = table.rename(columns=str)[self._lowest.index].apply(
-            pd.to_numeric, errors="coerce"
-        )
-        numbers = numbers.astype(float)
-        return numbers.lt(self._lowest) | numbers.gt(self._highest)
+        numbers = _in_days(table.rename(columns=str)[self._lowest.index])
+        numbers = numbers.apply(pd.to_numeric, errors="coerce").astype(float)
+        outside = numbers.lt(self._lowest) | numbers.gt(self._highest)
+        if self._survey is not None and (far := self._survey.is_far(table)).any():
+            outside["coordinates"] = far
+        return outside
 
     def distance(self, design: np.ndarray) -> np.ndarray:
         """Mahalanobis distance from the fitted sites' centre, with the farthest of them at 1."""
@@ -96,6 +95,12 @@ class Envelope:
     def _distance(self, design: np.ndarray) -> np.ndarray:
         centred = self._centred(design) - self._centre
         return np.sqrt(np.maximum(np.einsum("ic,ic->i", centred @ self._precision, centred), 0))
+
+
+def _in_days(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(
+        **{str(n): days(column) for n, column in table.items() if holds_dates(column)}
+    )
 
 
 def extrapolation(result: Result, sites: Any) -> pd.DataFrame:

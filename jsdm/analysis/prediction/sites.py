@@ -9,13 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jsdm.common.no_value import missing_codes
+from jsdm.common.wording import listing, source_of
 from jsdm.community.community import Community
-from jsdm.errors import InputError
+from jsdm.community.coordinates import is_geographic
+from jsdm.community.incomplete import incomplete_rows
+from jsdm.community.survey import Survey
+from jsdm.errors import InputError, note
+from jsdm.formula.design import parse_term
+from jsdm.formula.evaluation import Evaluator
 from jsdm.model.levels import Grouping, Kind
 from jsdm.model.observations import Effort
 from jsdm.model.specification import Specification
 from jsdm.numerics.compiler.lanes import WIDTH
-from jsdm.reading.read import read_sites
+from jsdm.reading.new_sites import read_sites
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,22 +89,41 @@ def rows_at(model: Specification, sites: Any, unknown: str = "error") -> Rows:
     if sites is None:
         return fitted_rows(model)
     table = site_table(model, sites)
-    return _new_rows(model, table, table, unknown)
+    usable = ~_without_values(model, table, unknown)
+    rows = _new_rows(model, table, unknown, usable)
+    if rows.usable.all():
+        return replace(rows, units=_located(model, table))
+    placed = np.flatnonzero(rows.usable)
+    if not len(placed):
+        return rows
+    stand_ins = np.where(rows.usable, np.cumsum(rows.usable) - 1, 0)
+    return replace(rows, units=tuple(u[stand_ins] for u in _located(model, table.iloc[placed])))
 
 
 def held_out_rows(model: Specification, community: Community) -> Rows:
     """The sites of another part of the community that the model was fitted to."""
-    return _new_rows(model, community.sites, with_coordinates(community), "error")
+    places, none = with_coordinates(community), np.full(len(community.sites), -1)
+    units = (Units(*level.locate(places, model.community, True), none) for level in model.levels)
+    return replace(_new_rows(model, community.sites, "error"), units=tuple(units))
 
 
 def unplaced_rows(model: Specification, table: pd.DataFrame) -> Rows:
     """Sites that belong to no fitted unit, and lie nowhere in particular."""
-    return _new_rows(model, table, None, "error")
+    return _new_rows(model, table, "error")
 
 
-def site_table(model: Specification, sites: Any) -> pd.DataFrame:
-    """A table of new sites, read from its file if need be."""
-    table = sites if isinstance(sites, pd.DataFrame) else read_sites(sites, like=model.community)
+def needed_columns(model: Specification) -> list[str]:
+    """The site columns that the formula and the offset use."""
+    return list(dict.fromkeys([*model.design.columns, *_effort_columns(model)]))
+
+
+def site_table(model: Specification, sites: Any, coordinates: Any = None) -> pd.DataFrame:
+    """A table of new sites, read from its file if need be, with its columns as in fitting."""
+    needed = needed_columns(model)
+    needed += [level.level.name for level in model.levels if level.kind is Kind.TIME]
+    needed += model.community.coordinate_names or ()
+    units = [str(name) for level in model.levels for name in level.level.columns]
+    table = read_sites(sites, model.community, needed=needed, units=units, coordinates=coordinates)
     if not len(table):
         raise InputError("The table of sites has no rows. Give at least one site.")
     return table
@@ -146,17 +172,63 @@ def _without_own_effect(units: Units) -> Units:
     return replace(units, known=known, barred=barred)
 
 
+def _effort_columns(model: Specification) -> tuple[str, ...]:
+    if model.offset_term is None:
+        return ()
+    evaluator = Evaluator(model.community.sites, "sites")
+    return evaluator.used(parse_term(model.offset_term, evaluator))
+
+
+def _without_values(model: Specification, table: pd.DataFrame, unknown: str) -> np.ndarray:
+    """Mark the rows with a code for no value; and, for NaN, those with no effort, place or time."""
+    lacking, problems = np.zeros(len(table), bool), []
+    own, fitted = table.rename(columns=str), with_coordinates(model.community).rename(columns=str)
+    names = [*needed_columns(model), *(g.name for g in model.levels if g.kind is Kind.TIME)]
+    if any(level.kind is Kind.SPACE for level in model.levels):
+        names += model.community.coordinate_names or ()
+    degrees = is_geographic(model.community.crs) and model.community.coordinate_names or ()
+    for name in dict.fromkeys(name for name in names if name in own and name in fitted):
+        if own[name].dtype.kind in "if" and fitted[name].dtype.kind in "if":
+            values = own[name].to_numpy(float, na_value=np.nan)
+            known = fitted[name].to_numpy(float, na_value=np.nan)
+            coded = missing_codes(np.append(values, known))[: len(values)] & ~np.isin(values, known)
+            if (coded := coded & (np.abs(values) > 360 * (name in degrees))).any():
+                lacking |= coded
+                problems.append(
+                    f"{source_of(table, 'sites')}: column {name!r} is {values[coded][0]:g} in row "
+                    f"{listing(table.index[coded])}, which looks like a code for a missing value. "
+                    "Correct it, or pass unknown='nan' (--unknown nan) to get NaN in such rows."
+                )
+    if unknown == "error":
+        if problems:
+            raise InputError(*problems)
+        return lacking
+    if model.offset_term is not None:
+        term = parse_term(model.offset_term, Evaluator(model.community.sites, "sites"))
+        lacking |= incomplete_rows(table, None, "sites", [term])
+    for level in model.levels:
+        lacking[~lacking] = level.unplaced(table[~lacking], model.community)
+    return lacking
+
+
 def _new_rows(
-    model: Specification, table: pd.DataFrame, places: pd.DataFrame | None, unknown: Any
+    model: Specification, table: pd.DataFrame, unknown: Any, usable: np.ndarray | bool = True
 ) -> Rows:
+    """Rows that belong to no fitted unit."""
     design = model.design.apply(table, unknown)
-    usable = ~np.isnan(design).any(axis=1)
+    usable = usable & ~np.isnan(design).any(axis=1)
     design[~usable] = 0.0
     none = np.full(len(table), -1)
-    units = tuple(
-        Units(none, np.arange(len(table)), None, none)
-        if places is None
-        else Units(*grouping.locate(places, model.community), none)
-        for grouping in model.levels
-    )
+    units = tuple(Units(none, np.arange(len(table)), None, none) for _ in model.levels)
     return Rows(table.index, design, model.observations.effort_at(table, usable), usable, units)
+
+
+def _located(model: Specification, table: pd.DataFrame) -> tuple[Units, ...]:
+    community, none = model.community, np.full(len(table), -1)
+    units = tuple(Units(*level.locate(table, community), none) for level in model.levels)
+    notes = [text for level in model.levels for text in level.recognition(table, community)]
+    if any(level.kind is Kind.SPACE for level in model.levels):
+        notes += Survey(community).doubts(table)
+    for text in notes:
+        note(text)
+    return units

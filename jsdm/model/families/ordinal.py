@@ -1,5 +1,6 @@
 """Ordered classes: the latent values, the predictor plus N(0, 1), keep the records' order."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from jsdm.numerics.cell_kinds import RANKED
 #: The most classes of an ordinal response. A copula's values are grouped into this many for scores.
 MOST_CLASSES = 32
 _FAR = 1e4  # stands in for an infinite cutpoint
+_WIDEST = 2048  # over twice the arcsinh of any float
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +39,26 @@ class Classes:
         index = np.searchsorted(bounds, values)
         return cls(bounds, np.bincount(index, values) / np.bincount(index))
 
-    def index(self, values: np.ndarray) -> np.ndarray:
-        """The class of each value. One not seen in fitting joins the nearest class."""
-        return np.where(np.isnan(values), np.nan, np.searchsorted(self.bounds, values))
+    def encode(self, values: np.ndarray, zero_is_absence: bool) -> np.ndarray:
+        """The class of each value, plus a fraction that keeps the value if it is not the class's.
+
+        A value that was not fitted joins the nearest class, but a presence never joins the
+        absences. Where no class will do it lies off the scale, at -1 or one past the last class.
+        """
+        index = np.searchsorted(self.bounds, values)
+        mean = self.means[index]
+        alone = len(self.means) == 1
+        index += (values > mean) & ((mean == 0) | alone)
+        index -= (values < mean) & (index == 0) & (((values == 0) & zero_is_absence) | alone)
+        return index + np.where(values == mean, 0.0, 0.5 + np.arcsinh(values) / _WIDEST)
+
+    def decode(self, encoded: np.ndarray) -> np.ndarray:
+        """The values that `encode` was given, to ten digits."""
+        index, fraction = np.divmod(np.nan_to_num(encoded), 1)
+        values = self.means[index.astype(int).clip(0, len(self.means) - 1)]
+        kept = np.sinh((fraction[fraction > 0] - 0.5) * _WIDEST)
+        values[fraction > 0] = [float(f"{value:.10g}") for value in kept]
+        return np.where(np.isnan(encoded), np.nan, values)
 
 
 class Ordinal(Family):
@@ -53,6 +72,9 @@ class Ordinal(Family):
     def __init__(self, columns: np.ndarray, records: np.ndarray) -> None:
         super().__init__(columns, records)
         self.classes = [Classes.of(values) for values in records]
+        #: Jeffreys' chance for what none of a species' records showed.
+        self.unseen = 0.5 / (1 + (~np.isnan(records)).sum(axis=1))
+        self.least_amount = np.min(records, where=records > 0, initial=np.inf)
 
     @classmethod
     def problem_with(cls, records: pd.Series) -> str | None:
@@ -63,13 +85,21 @@ class Ordinal(Family):
             'Use family="copula"'
         )
 
+    @classmethod
+    def notes(cls, records: np.ndarray) -> Iterator[str]:
+        if cls.zero_is_absence and np.nanmin(records, initial=np.inf) > 0:
+            yield (
+                "No ordinal record is 0, so every species counts as present at every site, as in "
+                "richness. If the lowest class means absent, number the classes from 0."
+            )
+
     def encode(self, records: np.ndarray) -> np.ndarray:
         pairs = zip(self.classes, records, strict=True)
-        return np.array([classes.index(values) for classes, values in pairs])
+        return np.array([own.encode(values, self.zero_is_absence) for own, values in pairs])
 
     def decode(self, encoded: np.ndarray) -> np.ndarray:
-        pairs = zip(self.classes, np.nan_to_num(encoded).astype(int), strict=True)
-        return np.where(np.isnan(encoded), np.nan, [classes.means[k] for classes, k in pairs])
+        pairs = zip(self.classes, encoded, strict=True)
+        return np.array([own.decode(values) for own, values in pairs])
 
     def for_sampler(self, records: np.ndarray, effort: Effort) -> np.ndarray:
         """The sampler keeps the order of all values, also within a class."""
@@ -99,19 +129,31 @@ class Ordinal(Family):
         return dealt
 
     def mean(self, law: Law) -> np.ndarray:
-        return _expected(law, [classes.means for classes in self.classes])
+        amount = self.least_amount if np.isfinite(self.least_amount) else 1.0
+        return _expected(law, [own.means for own in self.classes]) + amount * self._overlooked()
 
     def presence(self, law: Law) -> np.ndarray:
-        return _expected(law, [np.heaviside(classes.means, 0.0) for classes in self.classes])
+        steps = [np.heaviside(own.means, 0.0) for own in self.classes]
+        return _expected(law, steps) + self._overlooked()
 
     def cdf(self, law: Law, encoded: np.ndarray, nodes: np.ndarray) -> tuple[np.ndarray, ...]:
         deviation = np.sqrt(1 + law.variance)
-        edges = _edges(law, encoded)
+        edges = _edges(law, self._nearest(encoded))
         return tuple(normal_cdf((edge - law.mean) / deviation).mean(axis=0) for edge in edges)
 
     def density(self, law: Law, encoded: np.ndarray) -> Density:
-        lower, upper = _edges(law, encoded)
-        return Density(lower[0], upper[0], 0.0)
+        nearest = self._nearest(encoded)
+        lower, upper = _edges(law, nearest)
+        off_scale = nearest != np.floor(encoded)
+        chance = np.where(off_scale, self.unseen[:, None], 1 - self._overlooked())
+        return Density(lower[0], upper[0], np.log(chance))
+
+    def _nearest(self, encoded: np.ndarray) -> np.ndarray:
+        return np.floor(encoded).clip(0, [[len(own.means) - 1] for own in self.classes])
+
+    def _overlooked(self) -> np.ndarray:
+        """The chance of presence, as (columns, 1), for the species that were never seen."""
+        return (self.unseen * [not own.means.any() for own in self.classes])[:, None]
 
 
 def _edges(law: Law, encoded: np.ndarray) -> list[np.ndarray]:

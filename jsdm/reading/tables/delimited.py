@@ -17,7 +17,12 @@ _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _DECLARED = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _NOT_DATA = re.compile(r'^```\w*(?=\s*$)|\A"?sep=."?', re.IGNORECASE | re.MULTILINE)
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+(,[0-9]+)?\s*")
+_WRAPPED = re.compile(r'^"([^"]*)"$')
 _SAMPLE_LINES = 60
+
+
+class _Unclosed(InputError):
+    """A quotation mark has swallowed rows."""
 
 
 def find_separator(text: str) -> str:
@@ -39,9 +44,20 @@ def split_text(text: str, separator: str, source: str) -> Grid:
     text = text.replace("\0", "")
     if "```" in text or "sep=" in text[:200].lower():
         text = _NOT_DATA.sub("", text)
-    return split_plain(text, separator, source) or make_grid(
-        split_rows(text, separator, source), source
-    )
+    try:
+        return split_plain(text, separator, source) or make_grid(
+            split_rows(text, separator, source), source
+        )
+    except _Unclosed:
+        if (
+            separator != "\t"
+            or len({line.count("\t") for line in _lines(text) if line.strip()}) > 1
+        ):
+            raise
+    # Darwin Core and other tab-separated files quote nothing, so the marks are part of the text.
+    rows = (line.rstrip("\r\n").split("\t") for line in _lines(text))
+    cells = ([_WRAPPED.sub(r"\1", cell) for cell in row] for row in rows)
+    return make_grid(enumerate(cells, start=1), source)
 
 
 def split_rows(text: str, separator: str, source: str) -> Iterator[Row]:
@@ -55,7 +71,7 @@ def split_rows(text: str, separator: str, source: str) -> Iterator[Row]:
             yield line, row
             line = reader.line_num + 1
     except csv.Error:
-        raise InputError(_unclosed(line, source)) from None
+        raise _Unclosed(_unclosed(line, source)) from None
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -86,10 +102,11 @@ def _is_one_column(sample: list[str]) -> bool:
 
 def _check_quotes(row: list[str], separator: str, line: int, source: str) -> None:
     """Refuse a cell of several lines that has swallowed whole rows."""
-    for cell in row:
-        later_lines = cell.splitlines()[1:]
-        if any(text.count(separator) >= max(len(row) - 1, 1) for text in later_lines):
-            raise InputError(_unclosed(line, source))
+    gaps = max(len(row) - 1, 1)
+    for before, cell in enumerate(row):
+        first, *later = [text.count(separator) for text in cell.splitlines()] or [0]
+        if later and (max(later) >= gaps or (before + first, later[-1]) == (gaps, before)):
+            raise _Unclosed(_unclosed(line, source))
 
 
 def _unclosed(line: int, source: str) -> str:

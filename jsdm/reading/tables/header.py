@@ -1,40 +1,133 @@
 """Find the table in a grid of cells: below any title, and without empty columns."""
 
+import re
+from collections.abc import Sequence
+
 import numpy as np
 
 from jsdm.common.labels import repeated
 from jsdm.common.numbers import Readings
 from jsdm.common.wording import counted, listing
+from jsdm.community.responses import is_response_word
 from jsdm.errors import InputError
 from jsdm.reading.tables.grid import BLANK, Grid
 from jsdm.reading.tables.sheet import Sheet
 
+Merged = Sequence[tuple[tuple[int, int], tuple[int, int]]]
+"""The first and last (row, column) of each block of merged cells, counted from 0."""
+
+NO_HEADER = "Add a line of names, or number the columns with header=False (--no-header)."
 _TOP = 60
 """The rows in which the header is looked for."""
+_NOT_A_LABEL = re.compile(r"|#.*|\W*(units?|types?|codes?|description)\W*", re.IGNORECASE)
 
 
-def find_table(grid: Grid, source: str, notes: list[str]) -> Sheet:
+def find_table(
+    grid: Grid, source: str, notes: list[str], has_header: bool = True, merged: Merged = ()
+) -> Sheet:
     """Split a grid into header and rows, and refuse rows that do not fit the header."""
     readings = Readings.of(grid.words)
+    if not has_header:
+        if not _names_above_numbers(grid, readings.is_number):
+            return _numbered(grid, readings, source)
+        notes.append(f"{source} does start with a line of names, which is kept as its header.")
     start, short = _header_row(grid, readings.is_number)
-    header, body = grid.codes[start], grid.codes[start + 1 :]
-    if short:
-        header = np.roll(header, 1)
+    header = np.roll(grid.codes[start], 1) if short else grid.codes[start]
     if start:
-        first = " ".join(grid.words[grid.codes[0]]).strip()[:60]
-        notes.append(f"Skipped {counted(start, 'line')} above the header of {source}: {first!r}.")
+        notes.append(
+            f"Skipped {counted(start, 'line')} above the header of {source}: {_line(grid, 0)!r}."
+        )
+    first = start + 1
+    while first < start + 4 and _is_second_header(grid, first, readings.is_number):
+        notes.append(
+            f"Skipped line {grid.lines[first]} of {source}, which looks like a second header: "
+            f"{_line(grid, first)!r}."
+        )
+        first += 1
+    body, lines = grid.codes[first:], grid.lines[first:]
     if not len(body):
         raise InputError(f"{source} has a header and no rows of data.")
     used = (header != BLANK) | body.any(axis=0)
-    lines = grid.lines[start + 1 :]
-    _check_widths(header, body, grid.widths[start + 1 :], lines, source)
+    _check_widths(header, body, grid.widths[first:], lines, source)
+    _check_names(list(grid.words[header[used]]), grid.lines[start], source)
+    if filled := _fill_merged(body, lines, merged):
+        notes.append(f"Gave each cell of {counted(filled, 'merged block')} in {source} its value.")
     names = list(grid.words[header[used]])
-    if twice := repeated(names):
-        raise InputError(
-            f"{source} has more than one column called {listing(twice)} on line "
-            f"{grid.lines[start]}. Give each column a name of its own, in one header row."
-        )
     return Sheet(source, names, body if used.all() else body[:, used], grid.words, readings, lines)
+
+
+def are_values(names: Sequence[str]) -> bool:
+    """Say whether the cells of a line could all be data."""
+    numbers = Readings.of(names).is_number
+    return all(known or is_response_word(name) for name, known in zip(names, numbers, strict=True))
+
+
+def numbered_names(count: int, before: int = 0) -> list[str]:
+    """Name columns as R does: V1, V2, ..."""
+    return [f"V{before + j + 1}" for j in range(count)]
+
+
+def _numbered(grid: Grid, readings: Readings, source: str) -> Sheet:
+    width = int(np.flatnonzero(grid.codes.any(axis=0))[-1]) + 1
+    if (short := grid.widths < width).any():
+        raise InputError(
+            f"{source}, line {grid.lines[short.argmax()]}: the row has fewer cells than the "
+            f"{width} of others. Complete the row, or remove it if it is not data."
+        )
+    names, codes = numbered_names(width), grid.codes[:, :width]
+    return Sheet(source, names, codes, grid.words, readings, grid.lines, has_header=False)
+
+
+def _words_above_numbers(grid: Grid, row: int, is_number: np.ndarray) -> list[str] | None:
+    """Give a row's text in the columns that have numbers below it; None if it has a number too."""
+    below = grid.codes[row + 1 : row + _TOP]
+    numeric = 2 * is_number[below].sum(axis=0) > (below != BLANK).sum(axis=0)
+    cells = grid.codes[row, numeric]
+    if is_number[cells].any():
+        return None
+    return [word for word in grid.words[cells] if not is_response_word(word)]
+
+
+def _names_above_numbers(grid: Grid, is_number: np.ndarray) -> bool:
+    return bool(_words_above_numbers(grid, 0, is_number)) and not is_number[grid.codes[0]].any()
+
+
+def _is_second_header(grid: Grid, row: int, is_number: np.ndarray) -> bool:
+    """Recognise a line of units or short names. A site whose cells all say "ND" is none."""
+    if row >= len(grid.codes) - 1 or not (words := _words_above_numbers(grid, row, is_number)):
+        return False
+    label = grid.words[grid.codes[row, grid.codes[row:][:_TOP].any(axis=0).argmax()]]
+    names = {word for word in words if word[0] not in "0123456789<>+-.~"}
+    return bool(names) and (len(names) >= 3 or bool(_NOT_A_LABEL.fullmatch(label)))
+
+
+def _line(grid: Grid, row: int) -> str:
+    return " ".join(grid.words[grid.codes[row]]).strip()[:60]
+
+
+def _check_names(names: list[str], line: int, source: str) -> None:
+    twice = repeated(names)
+    measured = names[0] and all(re.fullmatch(r"-?[0-9]*[.,][0-9e-]*|-?[0-9]+", n) for n in names)
+    if (twice and are_values(names[1:])) or (measured and not all(map(str.isdecimal, names))):
+        raise InputError(
+            f"{source} seems to have no header: its first line holds {listing(names, 4)}. "
+            + NO_HEADER
+        )
+    if twice:
+        raise InputError(
+            f"{source} has more than one column called {listing(twice)} on line {line}. "
+            "Give each column a name of its own, in one header row."
+        )
+
+
+def _fill_merged(body: np.ndarray, lines: np.ndarray, merged: Merged) -> int:
+    filled = 0
+    for (top, left), (bottom, right) in merged:
+        first, end = np.searchsorted(lines, [top + 1, bottom + 2])
+        if first < end and lines[first] == top + 1 and left < body.shape[1] and body[first, left]:
+            body[first:end, left : right + 1] = body[first, left]
+            filled += 1
+    return filled
 
 
 def _header_row(grid: Grid, is_number: np.ndarray) -> tuple[int, bool]:

@@ -1,7 +1,7 @@
 """A table as it was written: a header and cells of text, with the rules for reading numbers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,8 @@ from jsdm.common.wording import no_such_column
 from jsdm.errors import InputError
 from jsdm.reading.tables.grid import BLANK
 
+NUMBERED = "row"
+"""The name of labels that only count the rows."""
 _SAMPLE = 300
 
 
@@ -22,7 +24,8 @@ class Sheet:
     """Rows of positions in `words`, under a header. Only the first name may be empty.
 
     `decimal` is the decimal mark where it is known, and `usual_decimal` the one to assume for
-    this kind of file when no number in it tells.
+    this kind of file when no number in it tells. `classes` holds the types of the columns that
+    the file itself calls factors. Without `has_header`, the names only count the columns.
     """
 
     source: str
@@ -34,6 +37,8 @@ class Sheet:
     decimal: str | None = None
     usual_decimal: str | None = "."
     geometry: Any = None
+    classes: dict[str, pd.CategoricalDtype] = field(default_factory=dict)
+    has_header: bool = True
 
     def text(self, column: int) -> np.ndarray:
         """Give a column's cells."""
@@ -48,7 +53,8 @@ class Sheet:
 
     def keep_rows(self, rows: np.ndarray) -> "Sheet":
         """Give the sheet with some of its rows."""
-        return replace(self, codes=self.codes[rows], lines=self.lines[rows], geometry=None)
+        geometry = None if self.geometry is None else self.geometry[rows]
+        return replace(self, codes=self.codes[rows], lines=self.lines[rows], geometry=geometry)
 
     def is_distinct(self, column: int) -> bool:
         """Say whether every row has a value of its own in a column."""
@@ -76,7 +82,7 @@ class Sheet:
     def labels(self, column: int | None) -> pd.Index:
         """Give a column as row labels, or number the rows if there is none."""
         if column is None:
-            return pd.Index(np.arange(1, len(self.codes) + 1).astype(str), name="row")
+            return pd.Index(np.arange(1, len(self.codes) + 1).astype(str), name=NUMBERED)
         if (empty := self.codes[:, column] == BLANK).any():
             raise InputError(
                 f"{self.source}, line {self.lines[empty.argmax()]}: the row has no label in column "
@@ -124,7 +130,8 @@ class Sheet:
         if len(marks) != 1:
             raise InputError(
                 f"{self.source}: {cell} could have a decimal mark or a thousands separator. "
-                "Give the decimal mark, with decimal='.' or decimal=',' (--decimal)."
+                "Give the decimal mark, with decimal='.' or decimal=',' (--decimal), or save the "
+                "table as .xlsx."
             )
         if marks[0] not in word:
             notes.append(
