@@ -34,7 +34,8 @@
 # | `predict`, `prepareGradient`, `predictLatentFactor` | `fit.predict(sites)`, `fit.predict_map()`, `fit.factor_map(sites=)` |
 # | `predict(Yc=)` | `fit.predict(sites, given=)` |
 # | `predict(expected=FALSE)` | `fit.simulate()` |
-# | `constructGradient`, `plotGradient` | `fit.response_curve()`, `fit.plot.response_curve()` |
+# | `constructGradient`, `plotGradient` | `fit.response_curve(others="follow")`, `fit.plot.response_curve(others="follow")` |
+# | `computePredictedValues`, `evaluateModelFit` | `fit.explanatory_power()` |
 # | `createPartition` | `RandomFolds`, `GroupFolds`, `SpatialBlocks` |
 # | `computePredictedValues(partition=)`, `pcomputePredictedValues`, `evaluateModelFit` | `cross_validate(model, folds)` |
 # | `computePredictedValues(partition.sp=)` | `cross_validate(model, species_folds=)` |

@@ -44,6 +44,7 @@ class Summaries(Result):
             model has them, "range", "phylogenetic_signal", "dispersion" and "noise_variance".
         units
             Numeric terms count per standard deviation, or with "original" per unit of their own.
+            With "centred", products and powers are those of centred variables.
         scale
             With "marginal", coefficients with a probit link are divided by their species' total
             residual standard deviation, so that species can be compared. Others stay as they are.

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.summaries.associations import SUPPORTED
-from jsdm.analysis.summaries.estimates import summary
+from jsdm.analysis.summaries.estimates import readable_units, summary
 from jsdm.analysis.summaries.factor_maps import fitted_factors
 from jsdm.analysis.summaries.representative import representative
 from jsdm.model.specification import prior_units
@@ -83,10 +83,11 @@ def coefficients(
         traits = short_names(model.trait_design.terms)
         side = Table("Trait effects", "Effect on the coefficient", effects, sure, traits)
     rows, dots = Rows.of(labels, order), f"• The sign has a probability of {SUPPORTED} or more."
+    title = "Coefficients" + ", centred" * (readable_units(result) == "centred")
     return species_table(
         rows,
         terms[kept],
-        Table("Coefficients", "Posterior mean, per SD", means, marks if rows.named else None),
+        Table(title, "Posterior mean, per SD", means, marks if rows.named else None),
         side,
         footnote=dots if rows.named else f"{dots} (Trait effects only.)" * (side is not None),
         tree=tree,
@@ -95,7 +96,7 @@ def coefficients(
 
 
 def _estimates(result: Result, quantity: str, rows: int) -> tuple[np.ndarray, np.ndarray]:
-    table = summary(result, quantity)
+    table = summary(result, quantity, units=readable_units(result))
     means, support = (table[name].to_numpy().reshape(rows, -1) for name in ("mean", "support"))
     return means, support >= SUPPORTED
 

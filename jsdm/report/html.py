@@ -13,6 +13,7 @@ from jsdm._version import __version__
 from jsdm.analysis.posterior import diagnostics
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.summaries.associations import SUPPORTED, draws_for_pairs
+from jsdm.analysis.summaries.estimates import readable_units
 from jsdm.analysis.summaries.representative import representative
 from jsdm.plots.export import DPI, png, standard_figures
 from jsdm.report.explorer import explorer_data
@@ -61,6 +62,7 @@ def _contents(result: Result) -> dict[str, Any]:
         "draws": sizes["draw"],
         "pair_draws": draws_for_pairs(result),
         "supported": SUPPORTED,
+        "centred": readable_units(result) == "centred",
         "targets": {"r_hat": diagnostics.R_HAT_TARGET, "ess": diagnostics.ESS_TARGET},
         "verdict": diagnostics.verdict(result),
         "check": fit_to_data(result) if ("predictive_check", None) in figures else None,

@@ -14,7 +14,7 @@ from jsdm.analysis.posterior.quantities import available
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.summaries.associations import SUPPORTED, associations
 from jsdm.analysis.summaries.contrasts import all_contrasts
-from jsdm.analysis.summaries.estimates import coefficient_table, summary
+from jsdm.analysis.summaries.estimates import coefficient_table, readable_units, summary
 from jsdm.analysis.summaries.representative import representative
 from jsdm.analysis.summaries.trait_share import BEYOND_CHANCE
 from jsdm.analysis.summaries.variance import variance_partitioning
@@ -131,7 +131,8 @@ def _coefficients(result: Result) -> Table:
 
 
 def _terms(result: Result) -> Table:
-    table, terms = summary(result), list(result.model.design.terms[1:])
+    table = summary(result, units=readable_units(result))
+    terms = list(result.model.design.terms[1:])
     clear = table["mean"].where(table["support"] >= SUPPORTED, 0)
     signs = pd.DataFrame({"positive": clear > 0, "negative": clear < 0, "unclear": clear == 0})
     counts = signs.groupby(level="term").sum().loc[terms]

@@ -1,6 +1,7 @@
 """Variance partitioning."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from jsdm.analysis.summaries.variance import term_groups, variance_partitioning
 from jsdm.api.summaries import Summaries
 from jsdm.errors import InputError
 from jsdm.formula.design import build_design
+from jsdm.plots.canvas import detached
 from tests.made_up_fits import LEVELS, made_up_fit, with_posterior
 
 
@@ -67,3 +69,25 @@ def test_hmscs_own_partition_is_reproduced(data_dir):
     expected = pd.read_csv(folder / "birds-2014.variance.csv", index_col=0)
     shares = variance_partitioning(jsdm.read_hmsc(folder / "birds-2014.rds"))
     np.testing.assert_allclose(shares.loc[expected.index], expected, atol=1e-4)
+
+
+def test_calendar_years_give_the_answers_of_centred_ones():
+    fit = made_up_fit(formula="habitat * year + I(year^2)", draws=20)
+    design, drawn = fit.model.design, fit.posterior
+    far = with_posterior(
+        fit,
+        coef=design.from_prior(drawn.coef.to_numpy()),
+        trait_effect=design.from_prior(drawn.trait_effect.to_numpy(), axis=-2),
+    )
+    moved = copy.copy(fit.model)
+    moved.design = replace(design, matrix=design.prior_matrix, prior_basis=None)
+    near = Summaries(moved, drawn)
+    assert np.abs(far.posterior.coef).max() > 1e4
+    np.testing.assert_allclose(far.variance_partitioning(), near.variance_partitioning(), 1e-4)
+    shares = [one.summary("trait_share").loc["Overall"] for one in (far, near)]
+    np.testing.assert_allclose(*shares, 1e-4)
+    for quantity in ("coef", "trait_effect"):
+        centred = far.summary(quantity, units="centred")["mean"]
+        np.testing.assert_allclose(centred, near.summary(quantity)["mean"], atol=1e-4)
+    with detached():
+        assert np.abs(far.plot.coefficients().axes[0].collections[0].get_array()).max() < 3

@@ -14,6 +14,7 @@ from jsdm.errors import InputError, note
 from jsdm.formula.design import Design
 
 _SIGNED = ("coef", "trait_effect")
+_INFLATED = 10
 
 
 @remembered
@@ -28,7 +29,7 @@ def summary(
     """Mean, sd, central interval and, where a sign is at stake, support."""
     quantities = available(result)
     check_choice("quantity", quantity, [*quantities, "trait_share"])
-    check_choice("units", units, ("standardised", "standardized", "original"))
+    check_choice("units", units, ("standardised", "standardized", "original", "centred"))
     check_share("probability", probability)
     if quantity != "coef" and scale == "marginal":
         raise InputError(
@@ -44,8 +45,8 @@ def summary(
     values = chosen.values.reshape(-1, len(chosen.labels))
     if shrink is not None:
         values = (values.reshape(*shrink.shape, -1) * shrink[..., None]).reshape(values.shape)
-    if units == "original" and quantity in _SIGNED:
-        values = _in_original_units(result, quantity, values)
+    if units in ("original", "centred") and quantity in _SIGNED:
+        values = _in_units(result, quantity, values, units)
     step = max(BLOCK // len(values), 1)
     blocks = (values[:, start : start + step] for start in range(0, values.shape[1], step))
     table = pd.concat([describe(block, probability) for block in blocks]).set_axis(chosen.labels)
@@ -58,6 +59,13 @@ def coefficient_table(result: Result) -> pd.DataFrame:
     if shrinkage(result, "marginal") is not None:
         parts.append(summary(result, scale="marginal").add_suffix("_marginal"))
     return pd.concat(parts, axis=1).reset_index()
+
+
+def readable_units(result: Result) -> str:
+    """The units for an overview: "centred" if a far origin, as of a year, inflates some terms."""
+    designs = (result.model.design, result.model.trait_design)
+    bases = [design.prior_basis for design in designs if design.prior_basis is not None]
+    return "centred" if any(np.abs(b).max() > _INFLATED for b in bases) else "standardised"
 
 
 def trait_share(result: Result) -> pd.Series:
@@ -111,16 +119,18 @@ def describe(values: np.ndarray, probability: float) -> pd.DataFrame:
     )
 
 
-def _in_original_units(result: Result, quantity: str, values: np.ndarray) -> np.ndarray:
-    terms = _unstandardiser(result.model.design)
+def _in_units(result: Result, quantity: str, values: np.ndarray, units: str) -> np.ndarray:
+    terms = _converter(result.model.design, units)
     if quantity == "coef":
         return (values.reshape(-1, len(terms)) @ terms.T).reshape(values.shape)
-    traits = _unstandardiser(result.model.trait_design)
+    traits = _converter(result.model.trait_design, units)
     return (terms @ values.reshape(-1, len(terms), len(traits)) @ traits.T).reshape(values.shape)
 
 
-def _unstandardiser(design: Design) -> np.ndarray:
-    """The matrix that turns coefficients of standardised terms into those of the raw terms."""
+def _converter(design: Design, units: str) -> np.ndarray:
+    """The matrix that turns coefficients of standardised terms into those in other units."""
+    if units == "centred":
+        return design.to_prior(np.eye(len(design.terms)), axis=0)
     matrix = np.diag(1 / design.scale)
     matrix[0] -= design.center / design.scale
     return matrix

@@ -25,7 +25,7 @@ _MOST_DRAWS, _DRAWS_IN_A_REPLICATE = 1000, 100
 
 
 class _Moments(NamedTuple):
-    """Sums over species, of centred coefficients B and traits T, by draw and row.
+    """Sums over species, of centred coefficients B and orthonormal traits T, by draw and row.
 
     The rows are the terms, and then as many mixtures of them whose sums of squares add up to those
     of the linear predictors at all sites.
@@ -34,16 +34,14 @@ class _Moments(NamedTuple):
     squares: np.ndarray  #: (draws, rows), the diagonal of B'B
     products: np.ndarray  #: (draws, rows, traits), B'T
     effects: np.ndarray  #: (draws, rows, traits)
-    traits: np.ndarray  #: (traits, traits), T'T
 
     def shares(self, shift: np.ndarray | None = None) -> np.ndarray:
         """Draws by terms and then overall, with `shift` (rows, traits) added to the effects."""
-        squares, products, effects = self.squares, self.products, self.effects
+        squares, products, effects = self
         if shift is not None:
-            moved = products + shift @ self.traits
-            squares = squares + ((products + moved) * shift).sum(axis=2)
-            products, effects = moved, effects + shift
-        by_row = [(products * effects).sum(2), squares, ((effects @ self.traits) * effects).sum(2)]
+            squares = squares + ((2 * products + shift) * shift).sum(axis=2)
+            products, effects = products + shift, effects + shift
+        by_row = [(products * effects).sum(axis=2), squares, np.square(effects).sum(axis=2)]
         terms, mixtures = np.split(np.stack(by_row), 2, axis=2)
         shared, own, fitted = np.dstack([terms, mixtures.sum(axis=2)])
         return np.divide(shared**2, own * fitted, out=np.zeros_like(own), where=own * fitted > 0)
@@ -64,9 +62,7 @@ def chance_level(result: Result) -> pd.DataFrame:
     moments = _moments(result)
     estimate = moments.effects.mean(axis=0)
     few = slice(None, None, -(-len(moments.effects) // _DRAWS_IN_A_REPLICATE))
-    some = _Moments(
-        moments.squares[few], moments.products[few], moments.effects[few], moments.traits
-    )
+    some = _Moments(*(part[few] for part in moments))
     errors = moments.effects - estimate
     by_chance = np.array([some.shares(error - estimate).mean(axis=0) for error in errors])
     reached = (by_chance >= some.shares().mean(axis=0) - 1e-9).sum(axis=0)
@@ -83,14 +79,15 @@ def _labels(result: Result) -> pd.Index:
 def _moments(result: Result) -> _Moments:
     model, index = result.model, spaced_draws(result, _MOST_DRAWS)
     traits = model.trait_design.matrix[model.responses.species]
-    traits = traits - traits.mean(axis=0)
-    sizes, axes = np.linalg.eigh(model.design.matrix.T @ model.design.matrix)
-    rows = np.vstack([np.eye(len(axes)), (axes * np.sqrt(sizes.clip(min=0))).T])
+    # Roots by QR, since the coefficients of terms such as year and its square nearly cancel.
+    traits, trait_root = np.linalg.qr(traits - traits.mean(axis=0))
+    root, count = np.linalg.qr(model.design.matrix, mode="r"), len(model.design.terms)
+    rows = np.vstack([np.eye(count), root, np.zeros((count - len(root), count))])
     squares, products = [], []
     for draw in index:
         coef = pick(result, "coef", draw[None])[0]
         coef = rows @ (coef - coef.mean(axis=0)).T
         squares.append((coef**2).sum(axis=1))
         products.append(coef @ traits)
-    effects = rows @ pick(result, "trait_effect", index)
-    return _Moments(np.array(squares), np.array(products), effects, traits.T @ traits)
+    effects = rows @ pick(result, "trait_effect", index) @ trait_root.T
+    return _Moments(np.array(squares), np.array(products), effects)

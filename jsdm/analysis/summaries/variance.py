@@ -27,15 +27,15 @@ def variance_partitioning(result: Result, groups: Groups | None = None) -> pd.Da
     model = result.model
     terms = term_groups(model.design, groups)
     levels = {RANDOM + g.name: factor_columns(result, g.name) for g in model.levels}
-    covariance = _covariance(model.design.matrix)
+    root = _covariance_root(model.design.matrix)
     shape = len(model.responses.labels)
     main, split = np.zeros((shape, 1 + len(levels))), np.zeros((shape, len(terms)))
     for index in draw_blocks(result):
         coef, loadings = pick(result, "coef", index), pick(result, "loadings", index)
         random = [(loadings[:, :, columns] ** 2).sum(axis=2) for columns in levels.values()]
-        main += _shares(np.stack([_variance(coef, covariance), *random], axis=-1)).sum(axis=0)
+        main += _shares(np.stack([_variance(coef, root), *random], axis=-1)).sum(axis=0)
         if terms:
-            alone = [_variance(coef[:, :, g], covariance[np.ix_(g, g)]) for g in terms.values()]
+            alone = [_variance(coef[:, :, g], root[:, g]) for g in terms.values()]
             split += _shares(np.stack(alone, axis=-1)).sum(axis=0)
     main = _shares(main)
     shares = np.hstack([main[:, :1] * _shares(split), main[:, 1:]])
@@ -88,13 +88,13 @@ def _members(design: Design, names: list[str], named: set[str]) -> list[int]:
     ]
 
 
-def _covariance(matrix: np.ndarray) -> np.ndarray:
-    centred = matrix - matrix.mean(axis=0)
-    return centred.T @ centred / max(len(matrix) - 1, 1)
+def _covariance_root(matrix: np.ndarray) -> np.ndarray:
+    """R, where R'R is the columns' covariance. Forming that would square the rounding error."""
+    return np.linalg.qr(matrix - matrix.mean(axis=0), mode="r") / np.sqrt(max(len(matrix) - 1, 1))
 
 
-def _variance(coef: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    return ((coef @ covariance) * coef).sum(axis=-1)
+def _variance(coef: np.ndarray, root: np.ndarray) -> np.ndarray:
+    return np.square(coef @ root.T).sum(axis=-1)
 
 
 def _shares(parts: np.ndarray) -> np.ndarray:
