@@ -158,7 +158,7 @@ def _draw_curve(canvas: Canvas, ax: Axes, curve: pd.DataFrame, classes: list[str
     lower, mean, upper = (curve[name].to_numpy(float) for name in ("lower", "mean", "upper"))
     if classes is None:
         dated = curve["value"].dtype.kind == "M"
-        along = curve["value"].to_numpy(None if dated else float)
+        along = dates.date2num(curve["value"]) if dated else curve["value"].to_numpy(float)
         ax.fill_between(along, lower, upper, color=_COLOUR, alpha=0.2, lw=0)
         ax.plot(along, mean, color=_COLOUR, lw=1.2 * canvas.scale)
         ax.margins(x=0)

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 from jsdm.analysis.summaries.contrasts import all_contrasts
+from jsdm.api.summaries import Summaries
 from jsdm.errors import InputError, Note
+from tests.known_fits import known_fit, known_model, known_sites
 from tests.made_up_fits import LEVELS, made_up_fit
 
 
@@ -54,6 +56,24 @@ def test_two_variables_of_classes_and_a_number_made_into_one():
     expected = coef(fit, "factor(year)2003") + coef(fit, "habitatwood:factor(year)2003")
     assert_describes(pair(table, "2003", "2001"), expected)
     assert table.equals(fit.contrasts("factor(year)", at={"habitat": "wood"}))
+
+
+def test_classes_are_compared_only_in_the_cells_that_both_have():
+    sites = known_sites(36).assign(soil=np.repeat(["clay", "peat", "sand"], 12))
+    sites = sites[(sites.habitat != "wood") | (sites.soil != "sand")]
+    made = known_fit(known_model(formula="habitat * soil", sites=sites), draws=5)
+    fit = Summaries(made.model, made.posterior)
+    with pytest.warns(Note, match="averaged"):
+        table = fit.contrasts("habitat")
+    expected = coef(fit, "habitatwood") + coef(fit, "habitatwood:soilpeat") / 2
+    assert_describes(pair(table, "wood", "bog"), expected)
+    with pytest.warns(Note, match="their difference is NaN"):
+        on_sand = fit.contrasts("habitat", at={"soil": "sand"})
+    assert pair(on_sand, "wood", "bog").isna().all().all()
+    expected = coef(fit, "habitatfen") + coef(fit, "habitatfen:soilsand")
+    assert_describes(pair(on_sand, "fen", "bog"), expected)
+    with pytest.raises(InputError, match="'silt'"):
+        fit.contrasts("habitat", at={"soil": "silt"})
 
 
 @pytest.mark.parametrize(

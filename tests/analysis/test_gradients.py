@@ -109,3 +109,16 @@ def test_a_rare_class_is_no_extrapolation_at_ordinary_values():
     sites = known_sites(60).assign(habitat=["bog", *["fen"] * 59])
     fit = known_fit(known_model(formula="temp + habitat", sites=sites))
     assert not fit.extrapolation(sites.assign(habitat="bog"))["extrapolated"].any()
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Helsinki"])
+def test_a_date_can_lead_follow_or_stay(zone):
+    sites = known_sites(21).sort_values("temp")
+    sites["date"] = pd.date_range("2020-05-01", periods=21, freq="2D", tz=zone)
+    fit = known_fit(known_model(formula="temp + date", sites=sites))
+    curve = fit.response_curve("date", others="follow", points=3)
+    assert list(curve["value"][:3]) == list(sites.date[::10])
+    assert curve.attrs["others"]["temp"][1] == pytest.approx(sites.temp.mean())
+    assert set(fit.response_curve("temp").attrs["others"]["date"]) == {sites.date.iloc[10]}
+    following = fit.response_curve("temp", others="follow").attrs["others"]["date"]
+    assert following == sorted(following) and following[0] < sites.date.iloc[5]

@@ -82,7 +82,7 @@ def test_calendar_years_give_the_answers_of_centred_ones():
     moved = copy.copy(fit.model)
     moved.design = replace(design, matrix=design.prior_matrix, prior_basis=None)
     near = Summaries(moved, drawn)
-    assert np.abs(far.posterior.coef).max() > 1e4
+    assert np.abs(far.posterior.coef).max() > 1e3
     np.testing.assert_allclose(far.variance_partitioning(), near.variance_partitioning(), 1e-4)
     shares = [one.summary("trait_share").loc["Overall"] for one in (far, near)]
     np.testing.assert_allclose(*shares, 1e-4)

@@ -33,9 +33,11 @@ def class_columns(model: Specification) -> set[str]:
     return {name for text in model.design.levels for name in columns_used([(parse(text),)])}
 
 
-def classes_by_site(model: Specification) -> dict[str, np.ndarray]:
-    """For each categorical variable of the formula, its class at each fitted site."""
-    evaluator = model.design.evaluator(model.community.sites)
+def classes_by_site(
+    model: Specification, sites: pd.DataFrame | None = None
+) -> dict[str, np.ndarray]:
+    """For each categorical variable of the formula, its class at these or the fitted sites."""
+    evaluator = model.design.evaluator(model.community.sites if sites is None else sites)
     return {text: factor(evaluator.value(parse(text))).labels for text in model.design.levels}
 
 

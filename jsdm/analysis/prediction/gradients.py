@@ -15,6 +15,7 @@ from jsdm.analysis.prediction.predict import predict_rows, predictor_for
 from jsdm.analysis.prediction.request import check_probability, make_query
 from jsdm.analysis.prediction.sites import unplaced_rows
 from jsdm.common.arguments import check_choice, whole_number
+from jsdm.common.dates import days, holds_dates
 from jsdm.common.wording import no_such_column
 from jsdm.errors import InputError
 from jsdm.formula.syntax import parse
@@ -89,14 +90,17 @@ def _gradient(column: pd.Series, is_class: bool, points: int) -> np.ndarray:
 
 
 def _numbers(values: pd.Series | np.ndarray) -> np.ndarray:
-    """Numbers as they are, and dates in seconds."""
-    values = np.asarray(values)
-    return (values.astype("datetime64[s]") if values.dtype.kind == "M" else values).astype(float)
+    """Numbers as they are, and dates in days."""
+    column = pd.Series(values)
+    return np.asarray(days(column) if holds_dates(column) else column, float)
 
 
 def _like(column: pd.Series, numbers: np.ndarray) -> np.ndarray:
-    """The inverse of `_numbers`, for this column."""
-    return numbers.astype("datetime64[s]") if column.dtype.kind == "M" else numbers
+    """The inverse of `_numbers`, for this column. Dates are rounded to the second."""
+    if not holds_dates(column):
+        return numbers
+    later = pd.to_timedelta(numbers - _numbers(column[:1])[0], "D").round("s")
+    return (column.iloc[0] + later).to_numpy()
 
 
 def _following(

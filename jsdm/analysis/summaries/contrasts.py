@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.covariates import check_fixed, classes_by_site, fitted_columns
 from jsdm.analysis.prediction.gradients import class_variables
 from jsdm.analysis.summaries.estimates import describe, shrinkage
-from jsdm.common.arguments import check_share
+from jsdm.common.arguments import check_choice, check_share
 from jsdm.common.wording import joined, listing, nearest
 from jsdm.errors import InputError, note
 from jsdm.model.specification import Specification
@@ -33,7 +34,8 @@ def contrasts(
     """By species and pair, the linear predictor in `class` less that in `other_class`.
 
     Every fitted site is put in each class in turn, and the difference is averaged over the sites.
-    That is the same at all of them unless the variable is in an interaction.
+    That is the same at all of them unless the variable is in an interaction. A site is left out
+    where that would make a combination of classes that the fit cannot speak of.
     """
     check_share("probability", probability)
     model = result.model
@@ -45,13 +47,18 @@ def contrasts(
         )
     columns = class_variables(model)[name]
     fixed = check_fixed(at, [column for column in model.design.columns if column not in columns])
-    if (rows := _mean_rows(model, name, fixed)) is None:
+    if (weights := _weights(model, name, fixed)) is None:
         raise InputError(
             f"The formula uses {joined(columns)} both in {name} and in another way, so a site "
             "can't change its class alone. Give the classes a column of their own, or see "
             f"fit.response_curve({columns[0]!r})."
         )
-    table = _differences(result, name, rows, scale, probability)
+    table = _differences(result, name, weights, scale, probability)
+    if np.isnan(weights).any():
+        note(
+            f"Some classes of {name} were not seen in the same combination with the other "
+            "variables, so their difference is NaN."
+        )
     if free := [partner for partner in _partners(model, name) if partner not in fixed]:
         note(
             f"The differences between the classes of {name} depend on {joined(free)}, and were "
@@ -66,8 +73,8 @@ def all_contrasts(result: Result) -> pd.DataFrame | None:
     model, tables = result.model, {}
     for name in model.design.levels:
         few = _row_count(model, name) <= _MOST_ROWS_UNASKED
-        if few and (rows := _mean_rows(model, name, {})) is not None:
-            table = _differences(result, name, rows, "conditional", 0.9)
+        if few and (weights := _weights(model, name, {})) is not None:
+            table = _differences(result, name, weights, "conditional", 0.9).dropna(subset="mean")
             tables[name] = table.assign(averaged_over=", ".join(_partners(model, name)))
     return pd.concat(tables, names=["variable"]) if tables else None
 
@@ -77,16 +84,15 @@ def _row_count(model: Specification, name: str) -> int:
 
 
 def _differences(
-    result: Result, name: str, rows: np.ndarray, scale: str, probability: float
+    result: Result, name: str, weights: np.ndarray, scale: str, probability: float
 ) -> pd.DataFrame:
     classes, species = result.model.design.levels[name], result.model.responses.labels
     earlier, later = np.triu_indices(len(classes), 1)
-    weights, shrink = (rows[later] - rows[earlier]).T, shrinkage(result, scale)
-    coef = pick(result, "coef", spaced_draws(result))
+    coef, shrink = pick(result, "coef", spaced_draws(result)), shrinkage(result, scale)
     step, parts = max(BLOCK // (len(coef) * len(later)), 1), []
     for start in range(0, len(species), step):
         own = slice(start, start + step)
-        values = coef[:, own] @ weights * (1 if shrink is None else shrink[:, own, None])
+        values = coef[:, own] @ weights.T * (1 if shrink is None else shrink[:, own, None])
         parts.append(describe(values.reshape(len(coef), -1), probability))
     column, pair = np.divmod(np.arange(len(species) * len(later)), len(later))
     index = pd.MultiIndex(
@@ -94,7 +100,8 @@ def _differences(
         [column, later[pair], earlier[pair]],
         names=["species", "class", "other_class"],
     )
-    return pd.concat(parts).set_axis(index)
+    table = pd.concat(parts).set_axis(index)
+    return table.assign(support=table["support"].where(table["mean"].notna()))
 
 
 def _class_variable(model: Specification, variable: str) -> str:
@@ -117,26 +124,52 @@ def _class_variable(model: Specification, variable: str) -> str:
     raise InputError(f"The formula has no variable of classes called {wanted!r}.{hint} {choices}")
 
 
-def _mean_rows(model: Specification, name: str, fixed: dict[str, Any]) -> np.ndarray | None:
-    """Classes by terms: the design's mean row when all sites are in that class.
+def _weights(model: Specification, name: str, fixed: dict[str, Any]) -> np.ndarray | None:
+    """Pairs of classes by terms: the mean difference between a site's rows of the design in each.
 
     None if the class does not settle that row, as with `depth + I(depth > 3)`.
     """
-    columns, labels = class_variables(model)[name], classes_by_site(model)[name]
+    design, columns = model.design, class_variables(model)[name]
+    classes, labels = design.levels[name], classes_by_site(model)[name]
     sites = fitted_columns(model).reset_index(drop=True).assign(**fixed)
     sites.attrs["source"] = "The contrast"
+    fitted_cell, cell = _cells(model, name, sites)
+    sizes = np.bincount(cell)
 
-    def mean_row(values: pd.DataFrame) -> np.ndarray:
-        moved = sites.assign(**{key: values[key].array.repeat(len(sites)) for key in columns})
-        return model.design.apply(moved).mean(axis=0)
+    def sums(values: pd.DataFrame, own: np.ndarray) -> np.ndarray:
+        total = np.zeros((len(sizes), len(design.terms)))
+        if own.any():
+            moved = sites[own].assign(**{k: values[k].array.repeat(own.sum()) for k in columns})
+            np.add.at(total, cell[own], design.apply(moved))
+        return total
 
+    seen = np.array([np.isin(np.arange(len(sizes)), fitted_cell[labels == k]) for k in classes])
     rows = []
-    for level in model.design.levels[name]:
+    for level, own in zip(classes, seen[:, cell], strict=True):
         members = sites.loc[labels == level, columns].drop_duplicates().sort_values(columns)
-        rows.append(mean_row(members[:1]))
-        if len(members) > 1 and not np.allclose(rows[-1], mean_row(members[-1:])):
+        rows.append(sums(members[:1], own))
+        if len(members) > 1 and not np.allclose(rows[-1], sums(members[-1:], own)):
             return None
-    return np.array(rows)
+    pairs = [(j, k, seen[j] & seen[k]) for j, k in combinations(range(len(classes)), 2)]
+    return np.array(
+        [(rows[k] - rows[j])[both].sum(0) / (sizes[both].sum() or np.nan) for j, k, both in pairs]
+    )
+
+
+def _cells(model: Specification, name: str, sites: pd.DataFrame) -> list[np.ndarray]:
+    """Number the combinations of the partners' classes, as fitted and at these sites.
+
+    They matter only where the design has lost the terms of empty cells.
+    """
+    partners = set(_partners(model, name)) if model.design.aliases else set()
+    beside = [text for text, used in class_variables(model).items() if partners.intersection(used)]
+    if not beside:
+        return [np.zeros(len(sites), int)] * 2
+    for text, labels in classes_by_site(model, sites).items():
+        for label in pd.unique(labels):
+            check_choice(text, label, model.design.levels[text])
+    both = pd.concat(pd.DataFrame(classes_by_site(model, table)) for table in (None, sites))
+    return np.split(both.groupby(beside, dropna=False).ngroup().to_numpy(), 2)
 
 
 def _partners(model: Specification, name: str) -> list[str]:
