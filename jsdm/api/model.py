@@ -23,16 +23,21 @@ class Model(PriorTools, Specification):
         R-style formulas over the site columns, and over the traits that explain the species'
         coefficients and which factors they load on.
     preset
-        "default", or "paper" for the model of Schiavon, Canale and Dunson as published.
+        "default" learns how large and how dense the factors are. "sparse" keeps the paper's prior
+        on the loadings, "paper" is the model of Schiavon, Canale and Dunson as published, and
+        "hmsc" has Hmsc's priors.
     prior
         The prior on the loadings: `SIS`, `MGP` or `CUSP`.
     family
-        "probit", "gaussian", "ordinal", "copula", "negative_binomial", "poisson" or "hurdle", or
-        one of them for each species.
+        "probit", "gaussian", "ordinal", "copula", "negative_binomial", "poisson",
+        "lognormal_poisson", "hurdle", "hurdle_negative_binomial", "cover" or "binomial", or one of
+        them for each species.
     levels
         Every random `Level`. The default is one level with a unit per row.
     offset
-        A term such as "log(Effort)", for counts and hurdle amounts.
+        A term such as "log(Effort)", for counts, successes and hurdle amounts.
+    trials
+        For binomial species, the site column with the number of trials, or one number for all.
     sparsity_formula
         Other traits than `trait_formula`'s for which factors a species loads on.
     phylogeny

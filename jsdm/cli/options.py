@@ -142,11 +142,15 @@ class ModelOptions:
         list[str] | None,
         option(
             "[SPECIES=]NAME",
-            "probit (the default), gaussian, ordinal, copula, negative_binomial, poisson or "
-            "hurdle. Repeat it for species that differ.",
+            "probit (the default), gaussian, ordinal, copula, negative_binomial, poisson, "
+            "lognormal_poisson, hurdle, hurdle_negative_binomial, cover or binomial. Repeat it "
+            "for species that differ.",
         ),
     ] = None
     offset: Annotated[str | None, option("TERM", 'An offset for counts: "log(Effort)".')] = None
+    trials: Annotated[
+        str | None, option("COLUMN|N", "The number of trials of binomial species.")
+    ] = None
     level: Annotated[
         list[str] | None,
         option("COLUMN", "A random level. Repeat it to cross levels; Region/Plot nests them."),
@@ -166,7 +170,9 @@ class ModelOptions:
     prior: Annotated[
         str | None, option("NAME", 'SIS (the default), MGP or CUSP, or as in "SIS(alpha=8)".')
     ] = None
-    preset: Annotated[str, option("default|paper", "The settings of the priors.")] = "default"
+    preset: Annotated[str, option("default|sparse|paper|hmsc", "The settings of the priors.")] = (
+        "default"
+    )
 
     def build(self, community: Community) -> Model:
         """Make the model of `community`."""
@@ -186,6 +192,7 @@ class ModelOptions:
             family=families_from(self.family or [], community),
             levels=levels_from(self, community),
             offset=self.offset,
+            trials=int(self.trials) if self.trials and self.trials.isdecimal() else self.trials,
             sparsity_formula=self.sparsity_formula,
             phylogeny=False if self.no_phylogeny else None,
             drop_incomplete=self.drop_incomplete,

@@ -10,7 +10,7 @@ from jsdm.model import presets
 from jsdm.model.levels import Grouping
 from jsdm.model.priors import SIS, prior_record
 from jsdm.model.specification import Specification, prior_units
-from jsdm.sampler.problem import LevelProblem, Problem
+from jsdm.sampler.problem import Kinship, LevelProblem, Problem
 
 SAMPLERS = ("exact", "plain", "published")
 
@@ -55,10 +55,20 @@ def make_problem(model: Specification) -> Problem:
         fixed_size=layout.by_column(lambda family: family.fixed_size),
         log_size_prior=presets.LOG_SIZE_PRIOR,
         class_bounds={j: own for part in layout.parts for j, own in part.class_bounds().items()},
-        relatedness=model.relatedness(),
+        group=model.groups.index,
+        trials=np.array(effort.trials, float),
+        cover_rate=presets.COVER_RATE,
+        kinship=_kinship(model),
         signals=presets.SIGNAL_GRID,
         signal_prior=presets.grid_prior(len(presets.SIGNAL_GRID)),
     )
+
+
+def _kinship(model: Specification) -> Kinship | None:
+    if not model.uses_phylogeny or (tree := model.community.tree) is None:
+        return None
+    tips = tree.tips[model.responses.species]
+    return Kinship(tree.parents, tree.depths, tips, model.groups.blocks)
 
 
 def _by_column(traits: np.ndarray, model: Specification) -> np.ndarray:

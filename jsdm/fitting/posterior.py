@@ -27,6 +27,9 @@ DIMENSIONS = {
     "dispersion": ("species",),
     "cutpoints": ("species", "cut"),
     "phylogenetic_signal": (),
+    "further_trait_effect": ("group", "term", "trait"),
+    "further_coef_covariance": ("group", "term", "other_term"),
+    "further_phylogenetic_signal": ("group",),
     "sparsity_effect": ("sparsity_trait", "factor"),
     "factor_variance": ("factor",),
     "factor_shift": ("term", "factor"),
@@ -143,6 +146,7 @@ def _labelled(posterior: xr.Dataset, model: Specification, widths: list[int]) ->
         "trait": np.array(model.trait_design.terms, dtype=object),
         "sparsity_trait": np.array(model.sparsity_design.terms, dtype=object),
         "level": levels,
+        "group": np.array(model.groups.names[1:], dtype=object),
         **{f"unit_{i}": grouping.units.to_numpy() for i, grouping in enumerate(model.levels)},
     }
     coordinates = {

@@ -1,7 +1,7 @@
 """The seam between the rows that were observed and the units that the ecological model describes.
 
-Designs, levels and factors belong to units. What says how hard a row was sampled, such as its
-offset, belongs to rows. Saving and cross-validation handle rows, and keep a unit's rows together.
+Designs, levels and factors belong to units. What says how hard a row was sampled, its offset
+and trials, belongs to rows. Saving and cross-validation handle rows, and keep a unit's together.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from jsdm.community.community import Community
+from jsdm.errors import InputError, note
 from jsdm.formula.design import evaluate_term
 
 
@@ -20,9 +21,10 @@ class Effort:
     """How hard each of some rows was sampled."""
 
     offset: np.ndarray
+    trials: np.ndarray
 
     def __getitem__(self, rows: Any) -> "Effort":
-        return Effort(self.offset[rows])
+        return Effort(self.offset[rows], self.trials[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,7 @@ class Observations:
     rows: Community
     unit: np.ndarray
     offset_term: str | None = None
+    trials: str | int | None = None  #: a site column, or one number for all rows
 
     @cached_property
     def units(self) -> Community:
@@ -60,4 +63,21 @@ class Observations:
         offset = np.zeros(len(sites))
         if self.offset_term is not None and usable.any():
             offset[usable] = evaluate_term(sites[usable], self.offset_term)
-        return Effort(offset)
+        trials = np.full(len(sites), float(self.trials if isinstance(self.trials, int) else 1))
+        if isinstance(self.trials, str) and usable.any():
+            trials[usable] = _trials(sites[usable], self.trials)
+        return Effort(offset, trials)
+
+
+def _trials(sites: pd.DataFrame, column: str) -> np.ndarray:
+    if column not in sites.columns:
+        note(f"The sites have no column '{column}', so binomial species are given for one trial.")
+        return np.ones(len(sites))
+    trials = pd.to_numeric(sites[column].astype(object), errors="coerce").to_numpy(float)
+    if (wrong := ~(np.isfinite(trials) & (trials >= 0) & (trials == np.floor(trials)))).any():
+        row = int(wrong.argmax())
+        raise InputError(
+            f"Sites, row '{sites.index[row]}', column '{column}': '{sites[column].iloc[row]}' is "
+            "no number of trials. Give a whole number, or 0 for a site that was not surveyed."
+        )
+    return trials

@@ -13,6 +13,8 @@ NOISE_PRIOR = (1.0, 0.3)
 LOG_SIZE_PRIOR = (1.0, 2.0)
 #: The Poisson family is the negative binomial with this size.
 POISSON_SIZE = 1000.0
+#: The rate of the exponential prior on the precision of the square root of a share of cover.
+COVER_RATE = 1e-4
 #: The values that the phylogenetic signal can take.
 SIGNAL_GRID = np.arange(100) / 100
 
@@ -39,21 +41,31 @@ class Preset:
     """`standardise` says whether the priors apply to Gaussian responses after standardising.
 
     `centre_variables` says whether they apply to products and powers of centred variables.
+    `separate` gives each family, and a hurdle's amounts, trait effects and a covariance of its own.
     """
 
     coefficients: CoefficientPrior
     loadings: Prior
     standardise: bool
     centre_variables: bool = True
+    separate: bool = True
 
+
+#: Each level learns the size of its loadings, and a factor may touch a few species or nearly all.
+LEARNED_SIS = SIS(b_theta=0.5, c_p=0.99, sigma_intercept=3.0, b_theta_shape=1.0)
 
 PRESETS = {
-    "default": Preset(CoefficientPrior(1.0, True, 0.5), SIS(), standardise=True),
+    "default": Preset(CoefficientPrior(1.0, True, 0.5), LEARNED_SIS, standardise=True),
+    "sparse": Preset(CoefficientPrior(1.0, True, 0.5), SIS(), standardise=True),
     "paper": Preset(
         CoefficientPrior(1.0, False, 0.0), SIS(), standardise=False, centre_variables=False
     ),
     "hmsc": Preset(
-        CoefficientPrior(1.0, True, 0.0), MGP(), standardise=False, centre_variables=False
+        CoefficientPrior(1.0, True, 0.0),
+        MGP(),
+        standardise=False,
+        centre_variables=False,
+        separate=False,
     ),
 }
 

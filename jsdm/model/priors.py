@@ -73,6 +73,9 @@ class SIS(_BuiltIn):
     `alpha` is the expected number of factors. A factor's variance is inverse gamma (`a_theta`,
     `b_theta`). A species loads on it with probability c_p expit(traits @ beta), where
     beta ~ N(0, `sigma_beta`^2). By default `c_p` is 2e log(p) / p for p species, and 0.99 below 15.
+
+    `sigma_intercept` gives beta's intercept a standard deviation of its own. With `b_theta_shape`,
+    each level learns its b_theta, under a gamma prior of that shape whose mean is `b_theta`.
     """
 
     alpha: float = 4.0
@@ -80,6 +83,8 @@ class SIS(_BuiltIn):
     b_theta: float = 2.0
     sigma_beta: float = 1.0
     c_p: float | None = None
+    sigma_intercept: float | None = None
+    b_theta_shape: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -95,9 +100,13 @@ class SIS(_BuiltIn):
     def draw_scales(self, rng: np.random.Generator, traits: np.ndarray) -> Scales:
         """The active columns only: their number is Poisson, and they are alike."""
         count = rng.poisson(self.alpha)
+        shape, sigma = self.b_theta_shape, np.full((traits.shape[1], 1), self.sigma_beta)
+        slab = rng.gamma(shape, self.b_theta / shape) if shape else self.b_theta
+        sigma[0] = self.sigma_intercept or self.sigma_beta
         return {
-            "theta": self.b_theta / rng.gamma(self.a_theta, size=count),
-            "beta": rng.normal(0, self.sigma_beta, (traits.shape[1], count)),
+            "slab": np.array(slab),
+            "theta": slab / rng.gamma(self.a_theta, size=count),
+            "beta": rng.normal(0, sigma, (traits.shape[1], count)),
         }
 
     def variance(self, scales: Scales, traits: np.ndarray) -> np.ndarray:

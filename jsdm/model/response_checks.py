@@ -8,7 +8,9 @@ import pandas as pd
 from jsdm.community.community import Community
 from jsdm.errors import InputError
 from jsdm.model.families import find_family
-from jsdm.model.families.base import Family
+from jsdm.model.families.base import Family, as_slice
+from jsdm.model.observations import Effort
+from jsdm.model.responses import Responses
 
 _MOST_NAMED = 5
 
@@ -42,6 +44,17 @@ def cell_problems(y: pd.DataFrame, families: tuple[str, ...], source: str) -> li
         for cells, text in family.rules(part.to_numpy(float))
         if cells.any()
     ]
+
+
+def check_limits(responses: Responses, y: pd.DataFrame, effort: Effort, source: str) -> None:
+    """Refuse records above their trials, or above full cover."""
+    problems = []
+    for family in responses.layout.species_parts:
+        part = y.iloc[:, as_slice(family.columns)]
+        rules = family.limits(part.to_numpy(float), effort)
+        problems += [_name_cells(part, cells, source, text) for cells, text in rules if cells.any()]
+    if problems:
+        raise InputError(*problems)
 
 
 def _by_family(

@@ -1,6 +1,6 @@
 """A model's columns, each under its family: one per species, then one for each amount."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -91,9 +91,12 @@ class Responses:
     """A community's records under their `families`, one name for each species.
 
     `labels` names the columns, and `species` gives each one's position in the community.
+    `learned` is what the method of that name gave, for a model that goes on with other records.
     """
 
-    def __init__(self, y: pd.DataFrame, families: tuple[str, ...]) -> None:
+    def __init__(
+        self, y: pd.DataFrame, families: tuple[str, ...], learned: Mapping[str, Any] | None = None
+    ) -> None:
         self._y, self.families = y, families
         names, kinds = np.array(families), {name: find_family(name) for name in families}
         doubled = np.flatnonzero([kinds[name].amount is not None for name in families])
@@ -110,6 +113,18 @@ class Responses:
         ]
         parts = tuple(family(columns, self.records(columns)) for family, columns in wanted)
         self.layout = Layout(parts, self.species)
+        for name, part in zip(kinds, parts, strict=False):
+            vars(part).update(
+                {
+                    key: (learned or {}).get(name, {}).get(key, own)
+                    for key, own in part.learned().items()
+                }
+            )
+
+    def learned(self) -> dict[str, Any]:
+        """What the families took from the records, by family."""
+        parts = self.layout.species_parts
+        return {self.families[part.columns[0]]: part.learned() for part in parts if part.learned()}
 
     def records(self, columns: np.ndarray, y: pd.DataFrame | None = None) -> np.ndarray:
         """The records behind some columns, as (columns, rows). They may be a view of the table."""

@@ -7,11 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from jsdm.common.arguments import whole_number
+from jsdm.common.wording import listing
 from jsdm.community import incomplete
 from jsdm.community.community import Community
 from jsdm.errors import InputError, note
 from jsdm.formula.design import Design, build_design, check_term
-from jsdm.model.families import families_of
+from jsdm.model.families import families_of, find_family
+from jsdm.model.groups import Groups
 from jsdm.model.levels import (
     Grouping,
     Level,
@@ -24,7 +27,7 @@ from jsdm.model.levels import (
 from jsdm.model.observations import Observations
 from jsdm.model.presets import find_preset
 from jsdm.model.priors import SIS, Prior, as_prior, prior_from_record, prior_record
-from jsdm.model.response_checks import check_responses
+from jsdm.model.response_checks import check_limits, check_responses
 from jsdm.model.responses import Responses
 
 
@@ -35,6 +38,7 @@ class Specification:
     the sparsity pattern. `sparsity_formula` gives the latter other traits. `levels` lists all
     random levels; the default is one with a unit per row. `offset` is a term such as "log(Effort)",
     for counts and hurdle amounts. A community's tree is used unless `phylogeny` is False.
+    `trials` is a site column, or one number, for binomial species.
     `drop_incomplete` leaves out the sites and species that lack a value that the model needs.
     """
 
@@ -52,6 +56,7 @@ class Specification:
         sparsity_formula: str | None = None,
         phylogeny: bool | None = None,
         drop_incomplete: bool = False,
+        trials: str | int | None = None,
     ) -> None:
         if not isinstance(community, Community):
             raise InputError("A model needs a jsdm.Community, as jsdm.read_community returns.")
@@ -59,6 +64,7 @@ class Specification:
         by_species = dict(zip(community.y, families_of(family, community.y.columns), strict=True))
         if drop_incomplete:
             columns = [name for level in chosen for name in level.columns]
+            columns += [trials] if isinstance(trials, str) else []
             community = incomplete.drop_incomplete(
                 community, formula, trait_formula, offset, columns
             )
@@ -78,21 +84,29 @@ class Specification:
         notes = check_responses(community, families)
         self.preset = preset
         self.prior = find_preset(preset).loadings if prior is None else as_prior(prior)
-        self.offset_term = offset
+        self.offset_term, self.trials = offset, _checked_trials(trials, families, community)
         self.uses_phylogeny = community.tree is not None if phylogeny is None else bool(phylogeny)
-        self._lay_over(community, families, chosen)
+        self._lay_over(community, families, chosen, find_preset(preset).separate, None)
         self._check_parts()
         self.notes = (*notes, *(text for grouping in self.levels for text in grouping.notes))
         for text in self.notes:
             note(text)
 
     def _lay_over(
-        self, community: Community, families: tuple[str, ...], levels: Sequence[Level]
+        self,
+        community: Community,
+        families: tuple[str, ...],
+        levels: Sequence[Level],
+        separate: bool,
+        learned: dict[str, Any] | None,
     ) -> None:
-        self.observations = Observations(community, np.arange(len(community.y)), self.offset_term)
+        self.observations = Observations(
+            community, np.arange(len(community.y)), self.offset_term, self.trials
+        )
         self.community = community = self.observations.units
         self.coefficient_prior = find_preset(self.preset).coefficients
-        self.responses = Responses(community.y, families)
+        self.responses = Responses(community.y, families, learned)
+        self.groups = Groups.of(self.responses, separate)
         self.levels = tuple(
             group(level, level.prior or self.prior, community, name)
             for level, name in zip(levels, level_names(levels), strict=True)
@@ -100,25 +114,27 @@ class Specification:
         self.offset = None if self.offset_term is None else self.observations.effort.offset
 
     def _check_parts(self) -> None:
+        rows = self.observations.rows
+        check_limits(self.responses, rows.y, self.observations.effort, rows.source)
         if self.uses_phylogeny and self.community.tree is None:
             raise InputError("phylogeny=True needs a tree. Give the community one with tree=.")
         if self.offset is not None and not any(f.takes_offset for f in self.responses.layout.parts):
             raise InputError(
-                f"The offset {self.offset_term} applies to counts and hurdle amounts, and this "
-                "model has neither. Put the term in the formula, or choose such a family."
+                f"The offset {self.offset_term} applies to counts, successes and hurdle "
+                "amounts, and this model has none. Put the term in the formula, or choose such a "
+                "family."
             )
         if self.responses.labels.has_duplicates:
             name = self.responses.labels[self.responses.labels.duplicated()][0]
             raise InputError(f"'{name}' names both a species and a hurdle's amount. Rename it.")
 
     def relatedness(self) -> np.ndarray | None:
-        """The phylogenetic correlation of the columns. Amounts are unrelated to presences."""
+        """The phylogenetic correlation of the columns. Those of unlike quantities are unrelated."""
         if not self.uses_phylogeny or self.community.tree is None:
             return None
-        species = self.responses.species
-        amount = np.arange(len(species)) >= self.responses.layout.n_species
+        species, blocks = self.responses.species, self.groups.blocks
         correlation = self.community.tree.correlation()[np.ix_(species, species)]
-        return correlation * (amount[:, None] == amount)
+        return correlation * (blocks[:, None] == blocks)
 
     def take(self, rows: np.ndarray) -> Self:
         """The same model, with the same terms and scaling, on the sites at these positions."""
@@ -138,6 +154,9 @@ class Specification:
             "families": list(self.responses.families),
             "levels": [level_record(grouping.level) for grouping in self.levels],
             "offset": self.offset_term,
+            "trials": self.trials,
+            "separate": self.groups.separate,
+            "learned": self.responses.learned(),
             "phylogeny": self.uses_phylogeny,
             "notes": list(self.notes),
         }
@@ -147,7 +166,8 @@ class Specification:
         cls, record: dict[str, Any], community: Community, priors_of: "Specification | None" = None
     ) -> Self:
         """The inverse of `record`. A record holds no code, so `priors_of` may lend its priors."""
-        model = cls.__new__(cls)
+        model, record = cls.__new__(cls), _upgraded(record)
+        model.trials = record["trials"]
         model.design = Design.from_recipe(record["design"], community.sites)
         model.trait_design = Design.from_recipe(record["trait_design"], community.traits)
         model.sparsity_design = model.trait_design
@@ -159,7 +179,9 @@ class Specification:
         levels = [level_from_record(level) for level in record["levels"]]
         if priors_of is not None:
             model.prior, levels = priors_of.prior, [grouping.level for grouping in priors_of.levels]
-        model._lay_over(community, tuple(record["families"]), levels)
+        model._lay_over(
+            community, tuple(record["families"]), levels, record["separate"], record["learned"]
+        )
         return model
 
     def __repr__(self) -> str:
@@ -177,12 +199,43 @@ class Specification:
             lines.append(("Sparsity terms", ", ".join(self.sparsity_design.terms)))
         if self.offset_term is not None:
             lines.append(("Offset", self.offset_term))
+        if self.trials is not None:
+            lines.append(("Trials", str(self.trials)))
+        if len(self.groups) > 1:
+            lines.append(("Trait effects", f"separate for {', '.join(self.groups.names)}"))
         if self.uses_phylogeny:
             lines.append(("Phylogeny", "a learned signal in the coefficients"))
         columns = len(self.responses.labels)
         lines += [(f"Level {level.name}", _describe(level, columns)) for level in self.levels]
         title = f"Joint species distribution model: {n} sites, {p} species, preset '{self.preset}'"
         return "\n".join([title, *(f"  {name + ':':<16} {text}" for name, text in lines)])
+
+
+def _upgraded(record: dict[str, Any]) -> dict[str, Any]:
+    """In format 1 all columns were one group, and the default was what is now "sparse"."""
+    if "separate" in record:
+        return record
+    preset = "sparse" if record["preset"] == "default" else record["preset"]
+    return {**record, "preset": preset, "separate": False, "trials": None, "learned": None}
+
+
+def _checked_trials(
+    trials: Any, families: tuple[str, ...], community: Community
+) -> str | int | None:
+    needed = any(find_family(name).takes_trials for name in set(families))
+    if trials is None and needed:
+        raise InputError(
+            "Binomial species need trials= (--trials): the site column that holds the number of "
+            "pins, subplots or visits, or one number for all sites."
+        )
+    if trials is not None and not needed:
+        raise InputError('trials= is for family="binomial", which no species has. Leave it out.')
+    if isinstance(trials, str) and trials not in community.sites.columns:
+        raise InputError(
+            f"trials= names '{trials}', which is not among the site columns "
+            f"({listing(community.sites.columns) or 'none'})."
+        )
+    return trials if trials is None or isinstance(trials, str) else whole_number("trials", trials)
 
 
 def _describe(grouping: Grouping, n_columns: int) -> str:

@@ -79,8 +79,11 @@ def coefficients(
         order = _by_similarity(means)
     side = None
     if len(model.trait_design.terms) > 1:
-        effects, sure = (part[kept].T for part in _estimates(result, "trait_effect", len(terms)))
-        traits = short_names(model.trait_design.terms)
+        effects, sure = (
+            np.vstack([own[kept].T for own in np.split(part, len(model.groups))])
+            for part in _estimates(result, "trait_effect", len(model.groups) * len(terms))
+        )
+        traits = short_names(model.groups.label(model.trait_design.terms))
         side = Table("Trait effects", "Effect on the coefficient", effects, sure, traits)
     rows, dots = Rows.of(labels, order), f"• The sign has a probability of {SUPPORTED} or more."
     title = "Coefficients" + ", centred" * (readable_units(result) == "centred")

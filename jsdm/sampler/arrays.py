@@ -19,15 +19,24 @@ class Cells(ArrayGroup):
     """The responses, and the Gaussian values z that stand in for them."""
 
     n: int
-    kind: np.ndarray  #: (p,)
-    sign: np.ndarray  #: (p, n) 0 if missing, -1 for an absence of a PROBIT column, else 1
-    y: np.ndarray  #: (p, n) values; for RANKED the latent ones. No rows if all are PROBIT
+    likelihood: np.ndarray  #: (p,) each column's kind
+    kind: np.ndarray  #: (p,) that of its latent values: PROBIT, GAUSSIAN, RANKED, COUNT or COVER
+    #: (p, n) 0 if missing, -1 for an absence, else 1. COVER: -1 for none, 1 for full, else 0
+    sign: np.ndarray
+    #: (p, n) values; for RANKED and LOGNORMAL the latent ones. No rows if all are PROBIT
+    y: np.ndarray
+    counts: np.ndarray  #: (p, n) of LOGNORMAL columns. No rows if there is none
+    offset: np.ndarray  #: (n,)
+    trials: np.ndarray  #: (n,) at least 1
+    size: np.ndarray  #: (p,) a negative binomial's size, or a COVER column's top; else 1
+    cover_rate: float
     z: np.ndarray  #: (p, n) z in the first part of a sweep, and z less its mean in the second
     stretch: np.ndarray  #: (p,) a factor that z has yet to be multiplied by
     precision: np.ndarray  #: (p,) of a GAUSSIAN column's noise, else 1
     weighted: np.ndarray  #: (p,) whether `weight` multiplies that precision
     weight: np.ndarray  #: (p, n) Polya-Gamma weights, or 0 where missing. No rows if none is used
     observed: np.ndarray  #: (p,) how many cells are not missing
+    gram_of: np.ndarray  #: (p,) the column's place in `Products.gram`: 0 unless it is weighted
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,21 +64,31 @@ class Columns(ArrayGroup):
 
 @dataclass(frozen=True, eq=False)
 class Hierarchy(ArrayGroup):
-    """The prior on the coefficients: coef - b x - A loadings is matrix normal, with V and Q."""
+    """The prior on the coefficients: in each group, coef - b x - A loadings is matrix normal.
 
-    precision: np.ndarray  #: (c, c) V^-1
-    deviation: np.ndarray  #: (c, p) that difference; with a tree, times `basis`
-    basis: np.ndarray  #: (p, p) the eigenvectors of Q. No rows without a tree
-    inverse: np.ndarray  #: (p,) the eigenvalues of Q^-1
+    Its rows have the covariance Q = signal C + (1 - signal) I, and its columns V. The rows are held
+    as independent contrasts, of which each species enters a few. Contrast m belongs to the group
+    of species m, and without a tree it is that species itself.
+    """
+
+    group: np.ndarray  #: (p,)
+    member: np.ndarray  #: (groups, p) 1 for the species of a group
+    x: np.ndarray  #: (groups * q, p) the traits, in the rows of the species' own group
+    trait_effect: np.ndarray  #: (c, groups * q) b
+    precision: np.ndarray  #: (groups, c, c) V^-1
+    deviation: np.ndarray  #: (c, p) the contrasts of that difference
+    start: np.ndarray  #: (p + 1,) where each species' entries start in the next two
+    contrast: np.ndarray  #: a contrast that the species enters
+    basis: np.ndarray  #: and its coefficient there
 
 
 @dataclass(frozen=True, eq=False)
 class Products(ArrayGroup):
     """All that the updates of species need of the sites."""
 
-    gram: np.ndarray  #: (columns, columns) design design'
-    cross: np.ndarray  #: (p, columns) z design'
-    square: np.ndarray  #: (p,) |z|^2
+    gram: np.ndarray  #: (1 + weighted, columns, columns) design diag(weight) design'
+    cross: np.ndarray  #: (p, columns) z diag(weight) design'
+    square: np.ndarray  #: (p,) z diag(weight) z'
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +102,7 @@ class Scratch(ArrayGroup):
     vectors: np.ndarray  #: (16, columns)
     rows: np.ndarray  #: (12, n)
     factor_rows: np.ndarray  #: (columns, n)
-    species_rows: np.ndarray  #: (2 columns + 2, p)
+    species_rows: np.ndarray  #: (2 columns + 4, p)
 
 
 @inline

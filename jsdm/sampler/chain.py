@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import polygamma
 
 from jsdm.errors import InputError
-from jsdm.numerics.cell_kinds import COUNT, GAUSSIAN, RANKED
+from jsdm.numerics.cell_kinds import BINOMIAL, COUNT, COVER, GAUSSIAN, RANKED
 from jsdm.sampler import warmup as rules
 from jsdm.sampler.gibbs.ranks import RankUpdate
 from jsdm.sampler.problem import Problem
@@ -41,7 +41,8 @@ class Chain:
         rules.start(self.state)
         if self.ranks is not None:
             self.ranks.start(self.state)
-        self.steps[-1].update(self.state)
+        for step in (self.steps[0], self.steps[-1]):  # The hierarchy starts at what suits these.
+            step.update(self.state)
 
     def advance(self, sweeps: int) -> None:
         """Run this many sweeps."""
@@ -69,24 +70,33 @@ class Chain:
             )
         coef = state.regression.effects[:, : problem.w.shape[1]] * problem.scale[:, None]
         coef[:, 0] = np.where(problem.kind == RANKED, 0.0, coef[:, 0] + problem.center)
-        draw = {"coef": coef, "trait_effect": state.trait_effect.copy(), **self._family_draw()}
-        if problem.learn_covariance:
-            draw["coef_covariance"] = np.linalg.inv(state.hierarchy.precision)
-        if problem.relatedness is not None:
-            draw["phylogenetic_signal"] = np.array(problem.signals[state.signal_index[0]])
+        draw = {"coef": coef, **self._hierarchy_draw(), **self._family_draw()}
         counts = np.zeros(len(problem.levels), np.int64)
         for level in range(len(counts)):
             counts[level] = state.columns.active[state.level_columns(level)].sum()
             draw |= {f"{name}.{level}": values for name, values in self._level_draw(level).items()}
         return {**draw, "level_n_factors": counts, "n_factors": np.array(counts.sum())}
 
+    def _hierarchy_draw(self) -> dict[str, np.ndarray]:
+        state, problem = self.state, self.state.problem
+        effects = np.hsplit(state.hierarchy.trait_effect, problem.n_groups)
+        by_group = {"trait_effect": np.array(effects)}
+        if problem.learn_covariance:
+            by_group["coef_covariance"] = np.linalg.inv(state.hierarchy.precision)
+        if problem.kinship is not None:
+            by_group["phylogenetic_signal"] = problem.signals[state.signal_index]
+        return problem.hierarchy_draw(**by_group)
+
     def _family_draw(self) -> dict[str, np.ndarray]:
-        state, kind, draw = self.state, self.state.problem.kind, {}
-        if ((kind == GAUSSIAN) | (kind == COUNT)).any():
-            draw["noise_variance"] = state.problem.scale**2 / state.cells.precision
-        if (counted := kind == COUNT).any():
-            draw["dispersion"] = np.where(counted, state.size, np.nan)
-            draw["noise_variance"][counted] = polygamma(1, state.size[counted])
+        state, cells, draw = self.state, self.state.cells, {}
+        logistic, binomial = cells.kind == COUNT, cells.likelihood == BINOMIAL
+        if (logistic | (cells.kind == GAUSSIAN)).any():
+            draw["noise_variance"] = state.problem.scale**2 / cells.precision
+            # The variance of the log of a gamma, or of a logistic: the difference of two such.
+            draw["noise_variance"][logistic] = ((1 + binomial) * polygamma(1, cells.size))[logistic]
+        if (sized := logistic & ~binomial).any() or (cells.kind == COVER).any():
+            others = np.where(cells.kind == COVER, 1 / cells.size, np.nan)
+            draw["dispersion"] = np.where(sized, cells.size, others)
         if self.ranks is not None:
             draw["cutpoints"] = self.ranks.cutpoints(state)
         return draw

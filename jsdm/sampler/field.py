@@ -10,12 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
+from scipy.sparse import csc_array
 from scipy.spatial import KDTree
 
 from jsdm.numerics.compiler.array_groups import ArrayGroup
 from jsdm.numerics.compiler.kernels import inline, inner
-from jsdm.numerics.compiler.lanes import padded
+from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, padded, round_up, store, total
 from jsdm.numerics.geometry import distances
+from jsdm.numerics.linear import fill
+from jsdm.numerics.products import row_dot
 from jsdm.sampler.problem import LevelProblem
 
 #: A trace of independent variance, which keeps units that almost coincide from being singular.
@@ -26,20 +29,26 @@ _GRIDS = 32
 
 @dataclass(frozen=True, eq=False)
 class Field(ArrayGroup):
-    """For m units, numbered in the process's order, and G ranges."""
+    """For m units, numbered in the process's order, and G ranges.
+
+    The lower triangular R turns values into standardised innovations. It is held by columns: a
+    sparse one lists its rows, and one of an exact process is whole lanes down to the last row.
+    """
 
     unit: np.ndarray  #: (n,)
     row: np.ndarray  #: (m,) one row of each unit
-    neighbours: np.ndarray  #: (m, k) of which the first min(unit, k) count
-    weights: np.ndarray  #: (G, m, k)
-    scale: np.ndarray  #: (G, m) one over the innovations' standard deviations
-    log_scale: np.ndarray  #: (G,) the sum of their logs
+    exact: bool
+    start: np.ndarray  #: (m + 1,) where each column's entries start
+    child: np.ndarray  #: (entries,) their rows, unless the process is exact
+    entries: np.ndarray  #: (G, entries)
+    scale: np.ndarray  #: (G, m) R's diagonal: one over the innovations' standard deviations
+    precision: np.ndarray  #: (G, m) of each unit given all others
+    log_scale: np.ndarray  #: (G,) the log-determinant of R
     log_prior: np.ndarray  #: (G,)
-    child_start: np.ndarray  #: (m + 1,) where each unit's part of `children` starts
-    children: np.ndarray  #: (links, 2) a unit that has it as a neighbour, and in which place
-    constant: np.ndarray  #: the site terms that are constant within units
-    white_terms: np.ndarray  #: (G, those terms, m) their standardised innovations
-    white_gram: np.ndarray  #: (G, those terms, those terms)
+    unit_terms: np.ndarray  #: (c, n) the site terms' means within units
+    within: np.ndarray  #: (c, n) the terms less those means. No rows if that is 0
+    white_terms: np.ndarray  #: (G, c, m) the means' standardised innovations
+    white_gram: np.ndarray  #: (G, c, c)
 
 
 def make_field(level: LevelProblem, w: np.ndarray) -> Field:
@@ -57,31 +66,52 @@ def _build(level: LevelProblem, w: np.ndarray) -> Field:
     weights, scale = np.zeros((len(level.ranges), m, count)), np.ones((len(level.ranges), m))
     neighbours = np.zeros((m, count), np.int64)
     if level.points is not None and count:
-        fill = _fill_exact if count == m - 1 else _fill_nearest
-        fill(level.points[order], level, neighbours, weights, scale)
-    links = np.argwhere(np.arange(count) < np.arange(m)[:, None])
-    parents = neighbours[links[:, 0], links[:, 1]]
-    constant = np.flatnonzero((w[row][unit] == w).all(axis=0))
-    terms = w[row][:, constant]
-    white = padded(len(scale), len(constant), m)
+        solve = _fill_exact if count == m - 1 else _fill_nearest
+        solve(level.points[order], level, neighbours, weights, scale)
+    exact = count == m - 1 > 0
+    means = np.column_stack([np.bincount(unit, term) for term in w.T]) / np.bincount(unit)[:, None]
+    unit_terms, within = padded(2, *w.T.shape)
+    unit_terms[:, : len(w)], within[:, : len(w)] = means[unit].T, (w - means[unit]).T
+    white, precision, entries = padded(len(scale), w.shape[1], m), np.empty(scale.shape), []
     for g in range(len(scale)):
-        white[g, :, :m] = (
-            terms - np.einsum("uk,ukc->uc", weights[g], terms[neighbours])
-        ).T * scale[g]
+        root = _root(neighbours, weights[g], scale[g])
+        white[g, :, :m], precision[g] = (root @ means).T, (root * root).sum(axis=0)
+        start, values = _whole_lanes(root.toarray()) if exact else (root.indptr, root.data)
+        entries.append(values)
     return Field(
         unit=unit,
         row=row,
-        neighbours=neighbours.astype(np.uint32),
-        weights=weights,
+        exact=exact,
+        start=start.astype(np.int64),
+        child=root.indices[: 0 if exact else None].astype(np.uint32),
+        entries=np.array(entries),
         scale=scale,
+        precision=precision,
         log_scale=np.log(scale).sum(axis=1),
         log_prior=np.log(level.range_prior),
-        child_start=np.append(0, np.cumsum(np.bincount(parents, minlength=m))),
-        children=np.ascontiguousarray(links[np.argsort(parents, kind="stable")], np.uint32),
-        constant=constant,
+        unit_terms=unit_terms,
+        within=within if np.abs(within).max() > 1e-12 else padded(0, len(w)),
         white_terms=white,
         white_gram=white @ white.transpose(0, 2, 1),
     )
+
+
+def _root(neighbours: np.ndarray, weights: np.ndarray, scale: np.ndarray) -> csc_array:
+    """R, with an entry for every link also where its weight is 0."""
+    units = np.arange(len(scale))
+    child, place = np.nonzero(np.arange(neighbours.shape[1]) < units[:, None])
+    values = np.append(scale, -scale[child] * weights[child, place])
+    return csc_array(
+        (values, (np.append(units, child), np.append(units, neighbours[child, place])))
+    )
+
+
+def _whole_lanes(root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column from the lane of its diagonal on: where they start, and their entries."""
+    columns = padded(len(root), len(root))
+    columns[:, : len(root)] = root.T
+    kept = np.arange(columns.shape[1]) >= (np.arange(len(root)) // WIDTH * WIDTH)[:, None]
+    return np.append(0, np.cumsum(kept.sum(axis=1))), columns[kept]
 
 
 def _order(points: np.ndarray) -> np.ndarray:
@@ -166,34 +196,53 @@ def _find_neighbours(points: np.ndarray, neighbours: np.ndarray) -> None:
 
 
 @inline
-def _expected(field: Field, g: int, values: np.ndarray, u: int) -> float:
-    count, expected = field.neighbours.shape[1], 0.0
-    if u <= count:  # All earlier units, in order.
-        for k in range(u):
-            expected += field.weights[g, u, k] * values[k]
+def prior_slope(field: Field, g: int, white: np.ndarray, u: int) -> float:
+    """The slope of the log-density in unit u's value, from the innovations."""
+    if g == 0:
+        return -white[u]
+    if field.exact:
+        summed, shift = lanes(0.0), u - u % WIDTH - field.start[u]
+        for entry in range(field.start[u], field.start[u + 1], WIDTH):
+            summed += load(field.entries, (g, entry)) * load(white, entry + shift)
+        return -total(summed)
+    slope = 0.0
+    for entry in range(np.uint64(field.start[u]), np.uint64(field.start[u + 1])):
+        slope -= field.entries[np.uint64(g), entry] * white[field.child[entry]]
+    return slope
+
+
+@inline
+def move_innovations(field: Field, g: int, white: np.ndarray, u: int, change: float) -> None:
+    """Keep the innovations in step with a change in unit u's value."""
+    if g == 0:
+        white[u] += change
+    elif field.exact:
+        shift = u - u % WIDTH - field.start[u]
+        for entry in range(field.start[u], field.start[u + 1], WIDTH):
+            moved = load(white, entry + shift) + change * load(field.entries, (g, entry))
+            store(white, entry + shift, moved)
     else:
-        for k in range(count):
-            expected += field.weights[g, u, k] * values[field.neighbours[u, k]]
-    return expected
+        for entry in range(np.uint64(field.start[u]), np.uint64(field.start[u + 1])):
+            white[field.child[entry]] += change * field.entries[np.uint64(g), entry]
 
 
 @inner
 def whiten(field: Field, g: int, values: np.ndarray, out: np.ndarray) -> float:
-    """Write the standardised innovations of values by unit, and return their sum of squares."""
-    squares = 0.0
+    """Write the standardised innovations of values by unit, padded; return their sum of squares."""
+    width = round_up(len(field.row))
+    fill(out, 0.0, width)
     for u in range(len(field.row)):
-        out[u] = (
-            (values[u] - _expected(field, g, values, u)) * field.scale[g, u] if g else values[u]
-        )
-        squares += out[u] * out[u]
-    return squares
+        move_innovations(field, g, out, u, values[u])
+    return row_dot(out[:width], out)
 
 
 @inner
-def colour(field: Field, g: int, white: np.ndarray, out: np.ndarray) -> None:
-    """The inverse of `whiten`. `out` may be `white`."""
-    for u in range(len(field.row)):
-        out[u] = _expected(field, g, out, u) + white[u] / field.scale[g, u] if g else white[u]
+def colour(field: Field, g: int, values: np.ndarray) -> None:
+    """The inverse of `whiten`, in place."""
+    for u in range(len(field.row) if g else 0):
+        value = values[u] / field.scale[g, u]
+        move_innovations(field, g, values, u, -value)
+        values[u] = value
 
 
 @inner

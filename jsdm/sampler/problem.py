@@ -31,10 +31,21 @@ class LevelProblem:
 
 
 @dataclass(frozen=True, eq=False)
+class Kinship:
+    """Where the columns stand on a tree. Columns of different blocks are unrelated."""
+
+    parents: np.ndarray  #: (nodes,) in preorder, with -1 for the root
+    depths: np.ndarray  #: (nodes,) distances from the root
+    tips: np.ndarray  #: (p,) each column's node
+    blocks: np.ndarray  #: (p,) numbered from 0; a block lies within one group
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     """n sites, p columns, c site terms and q trait terms. The first term of each is the intercept.
 
-    Draws are given for center + scale * y.
+    Draws are given for center + scale * y. Each `group` of columns has its own trait effects,
+    covariance and phylogenetic signal.
     """
 
     y: np.ndarray  #: (p, n), NaN where missing; RANKED columns hold any values in the right order
@@ -49,14 +60,34 @@ class Problem:
     center: np.ndarray  #: (p,)
     scale: np.ndarray  #: (p,)
     noise_prior: tuple[float, float]  #: shape and rate of a GAUSSIAN column's precision
-    offset: np.ndarray  #: (n,), for COUNT columns
-    fixed_size: np.ndarray  #: (p,) a COUNT column's size, or NaN to learn it
+    offset: np.ndarray  #: (n,), for the kinds that count
+    fixed_size: np.ndarray  #: (p,) a negative binomial's size, or NaN to learn it
     log_size_prior: tuple[float, float]  #: mean and standard deviation
     class_bounds: dict[int, np.ndarray]  #: for each RANKED column, the values between its classes
-    relatedness: np.ndarray | None = None  #: (p, p) phylogenetic correlation
+    group: np.ndarray  #: (p,) numbered from 0
+    trials: np.ndarray  #: (n,), for BINOMIAL columns
+    cover_rate: float  #: of the exponential prior on the square of a COVER column's top
+    kinship: Kinship | None = None
     signals: np.ndarray = field(default_factory=lambda: np.zeros(1))
     signal_prior: np.ndarray = field(default_factory=lambda: np.ones(1))
     cache: dict[str, Any] = field(default_factory=dict)  #: work that the chains share
 
     def __post_init__(self) -> None:
         check_kinds(self.kind)
+
+    @property
+    def n_groups(self) -> int:
+        return int(self.group.max()) + 1
+
+    @property
+    def x_by_group(self) -> np.ndarray:
+        """(p, groups * q): each column's traits in the places of its own group, and 0 elsewhere."""
+        own = self.group[:, None] == np.arange(self.n_groups)
+        return (own[:, :, None] * self.x[:, None]).reshape(len(self.x), -1)
+
+    def hierarchy_draw(self, **by_group: np.ndarray) -> dict[str, np.ndarray]:
+        """Name values as the posterior does: the first group's, and those of any further ones."""
+        draw = {name: np.array(values[0]) for name, values in by_group.items()}
+        if self.n_groups > 1:
+            draw |= {f"further_{name}": np.array(values[1:]) for name, values in by_group.items()}
+        return draw

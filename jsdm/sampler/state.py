@@ -6,17 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from jsdm.numerics.cell_kinds import COUNT, GAUSSIAN, PROBIT, RANKED
+from jsdm.numerics.cell_kinds import COUNT, COVER, GAUSSIAN, LOGNORMAL, PROBIT, RANKED, latent_kinds
 from jsdm.numerics.compiler.kernels import version_for
 from jsdm.numerics.compiler.lanes import padded, round_up
 from jsdm.numerics.random import new_stream
 from jsdm.sampler.arrays import Cells, Columns, Hierarchy, Products, Regression, Scratch
+from jsdm.sampler.contrasts import make_merges
 from jsdm.sampler.field import make_field
 from jsdm.sampler.problem import Problem
 
 #: Below this share of observed cells, leaving the missing out mixes better than imputing them.
 _FEW_OBSERVED = 0.7
 _WORD = 2**64
+#: The kinds whose latent values outlive a sweep, by their names in a snapshot.
+_LATENT_VALUES = {"ranked": RANKED, "log_rates": LOGNORMAL}
 
 
 class State:
@@ -24,7 +27,7 @@ class State:
 
     def __init__(self, problem: Problem, seed: np.random.SeedSequence, threads: int = 1) -> None:
         self.problem = problem
-        (p, n), c = problem.y.shape, problem.w.shape[1]
+        p, c = len(problem.y), problem.w.shape[1]
         compiled, library = seed.spawn(2)
         self.stream = new_stream(compiled)
         self.generator = np.random.Generator(np.random.PCG64(library))
@@ -32,13 +35,11 @@ class State:
         self.fields = [make_field(level, problem.w) for level in problem.levels]
         #: The level whose factors are independent from row to row, and can be integrated out.
         self.row_level = _row_level(problem, self.cells)
-        self.trait_effect = np.zeros((c, problem.x.shape[1]))
-        self.signal_index = np.zeros(1, np.int64)
-        self.hierarchy = Hierarchy(np.eye(c), padded(c, p), _basis(problem), padded(p))
-        self.hierarchy.inverse[:p] = 1.0
-        self.size = np.where(np.isnan(problem.fixed_size), 1.0, problem.fixed_size)
-        self.offset = padded(n)
-        self.offset[:n] = problem.offset
+        self.merges, start, contrast = make_merges(problem)
+        self.hierarchy = _hierarchy(problem, start, contrast)
+        self.signal_index = np.zeros(problem.n_groups, np.int64)
+        #: Each SIS level's b_theta, which may be learned.
+        self.slab = np.array([level.settings.get("b_theta", 1.0) for level in problem.levels])
         #: Learned in warm-up, at the rate `adapting`: each species' typical coefficients and step.
         self.typical = np.zeros((p, c))
         self.step = np.full(p, 0.6)
@@ -56,7 +57,7 @@ class State:
         problem = self.problem
         (p, n), c, traits = problem.y.shape, problem.w.shape[1], problem.sparsity_x.shape[1]
         # One more place than the factors need, in which to prepare a new column.
-        others = max(c, problem.x.shape[1], traits) + 1
+        others = max(c, len(self.hierarchy.x), traits) + 1
         size = round_up(others + factors)
         self._most_factors = size - others
         effects, variance, odds = padded(3, p, size)
@@ -71,13 +72,15 @@ class State:
             np.ones(size),
             np.zeros(size, int),
         )
-        self.products = Products(padded(size, size), padded(p, size), np.zeros(p))
+        self.products = Products(
+            padded(self.cells.gram_of.max() + 1, size, size), padded(p, size), np.zeros(p)
+        )
         self.scratch = Scratch(
             padded(6, size, size),
             padded(16, size),
             padded(12, n),
             padded(size, n),
-            padded(2 * size + 2, p),
+            padded(2 * size + 4, p),
         )
 
     def make_room(self, extra: int) -> None:
@@ -135,16 +138,14 @@ class State:
 
     def _views(self) -> dict[str, np.ndarray]:
         """What outlives a sweep. These names and shapes are part of the fit file's format."""
-        p = len(self.size)
         return {
             **self._by_column(),
             "stream": self.stream,
             "noise_precision": self.cells.precision,
-            "size": self.size,
-            "trait_effect": self.trait_effect,
+            "size": self.cells.size,
+            "trait_effect": self.hierarchy.trait_effect,
             "coef_precision": self.hierarchy.precision,
-            "deviation": self.hierarchy.deviation[:, :p],
-            "inverse_eigenvalues": self.hierarchy.inverse[:p],
+            "slab": self.slab,
             "signal_index": self.signal_index,
             "typical": self.typical,
             "step": self.step,
@@ -158,8 +159,9 @@ class State:
         words = [*divmod(library["state"]["state"], _WORD), *divmod(library["state"]["inc"], _WORD)]
         words += [library["has_uint32"], library["uinteger"]]
         saved["generator"] = np.array(words, np.uint64)
-        if (ranked := self.cells.kind == RANKED).any():
-            saved["ranked"] = self.cells.y[ranked, : self.cells.n]
+        for name, kind in _LATENT_VALUES.items():
+            if (own := self.cells.likelihood == kind).any():
+                saved[name] = self.cells.y[own, : self.cells.n]
         for level, scales in self.custom.items():
             saved |= {f"custom.{level}.{name}": np.array(value) for name, value in scales.items()}
         return saved
@@ -169,7 +171,8 @@ class State:
         bounds = np.array(saved["bounds"], np.int64)
         self._allocate(bounds, int(bounds[-1] - bounds[0]))
         for name, values in self._views().items():
-            values[...] = saved[name]
+            if name != "slab" or name in saved:  # Format 1 has none, as it was never learned.
+                values[...] = saved[name]
         words = [int(word) for word in saved["generator"]]
         self.generator.bit_generator.state = {
             "bit_generator": "PCG64",
@@ -177,8 +180,9 @@ class State:
             "has_uint32": words[4],
             "uinteger": words[5],
         }
-        if "ranked" in saved:
-            self.cells.y[self.cells.kind == RANKED, : self.cells.n] = saved["ranked"]
+        for name in _LATENT_VALUES.keys() & saved.keys():
+            own = self.cells.likelihood == _LATENT_VALUES[name]
+            self.cells.y[own, : self.cells.n] = saved[name]
         for name in saved:
             if name.startswith("custom."):
                 _, level, scale = name.split(".", 2)
@@ -186,21 +190,30 @@ class State:
 
 
 def _cells(problem: Problem) -> Cells:
-    (p, n), kind = problem.y.shape, np.asarray(problem.kind, np.int64)
-    seen = ~np.isnan(problem.y)
+    (p, n), likelihood = problem.y.shape, np.asarray(problem.kind, np.int64)
+    kind, seen = latent_kinds(likelihood), ~np.isnan(problem.y)
     observed = seen.sum(axis=1)
     weighted = (kind == COUNT) | ((kind == GAUSSIAN) & (observed < _FEW_OBSERVED * n))
+    offset, trials = padded(2, n)
+    offset[:n], trials[:n] = problem.offset, problem.trials
     cells = Cells(
         n=n,
+        likelihood=likelihood,
         kind=kind,
         sign=padded(p, n, dtype=np.int8),
         y=padded(p if (kind != PROBIT).any() else 0, n),
+        counts=padded(p if (likelihood == LOGNORMAL).any() else 0, n),
+        offset=offset,
+        trials=np.maximum(trials, 1.0, out=trials),
+        size=np.where(np.isnan(problem.fixed_size), 1.0, problem.fixed_size),
+        cover_rate=float(problem.cover_rate),
         z=padded(p, n),
         stretch=np.ones(p),
         precision=np.ones(p),
         weighted=weighted,
         weight=padded(p if weighted.any() else 0, n),
         observed=observed,
+        gram_of=np.cumsum(weighted) * weighted,
     )
     set_responses(cells, problem.y)
     if weighted.any():
@@ -210,11 +223,15 @@ def _cells(problem: Problem) -> Cells:
 
 def set_responses(cells: Cells, y: np.ndarray) -> None:
     """Write the responses, which are NaN where missing, into the cells."""
-    sign = cells.sign[:, : cells.n]
+    sign, cover = cells.sign[:, : cells.n], (cells.kind == COVER)[:, None]
     sign[...] = ~np.isnan(y)
-    sign[(y == 0) & (cells.kind == PROBIT)[:, None]] = -1
+    sign[cover & (y < 1)] = 0
+    sign[(y == 0) & (cover | (cells.kind == PROBIT)[:, None])] = -1
     if len(cells.y):
         cells.y[:, : cells.n] = np.nan_to_num(y)
+    for j in np.flatnonzero(cells.likelihood == LOGNORMAL):
+        cells.counts[j] = cells.y[j]
+        cells.y[j] = cells.sign[j] * (np.log(cells.counts[j] + 0.5) - cells.offset)
 
 
 def _row_level(problem: Problem, cells: Cells) -> int | None:
@@ -226,14 +243,18 @@ def _row_level(problem: Problem, cells: Cells) -> int | None:
     return None
 
 
-def _basis(problem: Problem) -> np.ndarray:
-    """The eigenvectors of the phylogenetic correlation. Its eigenvalues stay in the cache."""
-    p = len(problem.y)
-    if problem.relatedness is None:
-        return padded(0, p)
-    if "tree" not in problem.cache:
-        values, vectors = np.linalg.eigh(problem.relatedness)
-        basis = padded(p, p)
-        basis[:, :p] = vectors
-        problem.cache["tree"] = (np.maximum(values, 0.0), basis)
-    return problem.cache["tree"][1]
+def _hierarchy(problem: Problem, start: np.ndarray, contrast: np.ndarray) -> Hierarchy:
+    p, c, groups = len(problem.y), problem.w.shape[1], problem.n_groups
+    member, x = padded(groups, p), padded(groups * problem.x.shape[1], p)
+    member[:, :p], x[:, :p] = problem.group == np.arange(groups)[:, None], problem.x_by_group.T
+    return Hierarchy(
+        group=np.array(problem.group, np.int64),
+        member=member,
+        x=x,
+        trait_effect=np.zeros((c, len(x))),
+        precision=np.tile(np.eye(c), (groups, 1, 1)),
+        deviation=padded(c, p),
+        start=start,
+        contrast=contrast.astype(np.uint32),
+        basis=np.ones(len(contrast)),
+    )

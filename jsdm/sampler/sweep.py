@@ -11,12 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jsdm.numerics.cell_kinds import COUNT, PROBIT
+from jsdm.numerics.cell_kinds import COUNT, COVER, GAUSSIAN, LOGNORMAL, RANKED
 from jsdm.sampler.gibbs import dense_priors, sis
 from jsdm.sampler.gibbs.births import update_column_count
 from jsdm.sampler.gibbs.counts import update_counts
+from jsdm.sampler.gibbs.cover import update_tops
 from jsdm.sampler.gibbs.hierarchy import HierarchyUpdate
 from jsdm.sampler.gibbs.latent import update_latents
+from jsdm.sampler.gibbs.log_rates import update_log_rates
 from jsdm.sampler.gibbs.ranks import RankUpdate
 from jsdm.sampler.gibbs.realign import update_alignment
 from jsdm.sampler.gibbs.row_factors import update_row_factors
@@ -25,7 +27,7 @@ from jsdm.sampler.gibbs.unit_factors import update_unit_factors
 from jsdm.sampler.mixing.collapsed.visit import CollapsedUpdate
 from jsdm.sampler.mixing.direct_factors import update_direct_factors
 from jsdm.sampler.mixing.interweave import InterweavingUpdate
-from jsdm.sampler.mixing.rotation import update_rotations
+from jsdm.sampler.mixing.pairs import PairUpdate
 from jsdm.sampler.mixing.small_columns import update_small_columns
 from jsdm.sampler.state import State
 
@@ -44,16 +46,22 @@ class Step(NamedTuple):
 def plan_sweep(state: State, ranks: RankUpdate | None, plain: bool) -> list[Step]:
     """The steps of a sweep. `plain` leaves out the moves that serve only to mix faster."""
     levels, weighted = range(len(state.problem.levels)), state.cells.weighted.any()
-    steps = _direct_steps(state) if weighted and not plain else []
+    hierarchy = HierarchyUpdate(state)
+    steps = [Step("contrasts", hierarchy.lay_out), *([] if plain else _direct_steps(state))]
     if ranks is not None:
         steps.append(Step("ranks", ranks))
     if (state.cells.kind == COUNT).any():
         steps.append(Step("counts", update_counts))
+    if (state.cells.kind == COVER).any():
+        steps.append(Step("tops", update_tops))
+    if (state.cells.likelihood == LOGNORMAL).any():
+        steps.append(Step("log rates", update_log_rates))
     steps += [Step("latents", update_latents), Step("species", update_species)]
-    if not weighted and not plain:
+    if not plain:
         steps.append(Step("interweaving", InterweavingUpdate(state)))
-        steps += [Step("rotations", partial(update_rotations, level=level)) for level in levels]
-        collapsed = CollapsedUpdate(state, np.arange(len(state.size)), has_latents=True)
+        steps += [Step("pairs", PairUpdate(state, level)) for level in levels]
+    if not weighted and not plain:
+        collapsed = CollapsedUpdate(state, np.arange(len(state.problem.y)), has_latents=True)
         steps.append(Step("collapsed", collapsed, _costly_period(state)))
     steps.append(Step("row factors", update_row_factors))
     for level in levels:
@@ -61,7 +69,7 @@ def plan_sweep(state: State, ranks: RankUpdate | None, plain: bool) -> list[Step
             steps.append(Step("unit factors", partial(update_unit_factors, level=level)))
         steps += _prior_steps(state, level, plain)
         steps.append(Step("alignment", partial(update_alignment, level=level)))
-    return [*steps, Step("hierarchy", HierarchyUpdate(state))]
+    return [*steps, Step("hierarchy", hierarchy)]
 
 
 def _costly_period(state: State) -> int:
@@ -69,7 +77,7 @@ def _costly_period(state: State) -> int:
 
     It pays most where it frees sparse loadings from latent values.
     """
-    if not np.isin(state.cells.kind, (PROBIT, COUNT)).any():
+    if np.isin(state.cells.kind, (GAUSSIAN, RANKED)).all():
         return 5
     if state.cells.z.size >= _MANY_CELLS:
         return 4
@@ -77,11 +85,13 @@ def _costly_period(state: State) -> int:
 
 
 def _direct_steps(state: State) -> list[Step]:
+    """Moves against the responses themselves, where the collapsed update can't make them."""
     cells, steps = state.cells, []
-    species = np.flatnonzero(np.isin(cells.kind, (PROBIT, COUNT)))
+    hidden = ~np.isin(cells.kind, (GAUSSIAN, RANKED)) & cells.weighted.any()
+    species = np.flatnonzero(hidden | (cells.likelihood == LOGNORMAL))
     if len(species):
         direct = CollapsedUpdate(state, species, has_latents=False)
-        steps.append(Step("direct species", direct, max(2, _costly_period(state))))
+        steps.append(Step("direct species", direct, 2 if cells.z.size < _MANY_CELLS else 4))
     if (cells.kind == COUNT).any():
         for level in range(len(state.problem.levels)):
             steps.append(Step("direct factors", partial(update_direct_factors, level=level)))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from jsdm.numerics.cell_kinds import COUNT, GAUSSIAN, PROBIT
+from jsdm.numerics.cell_kinds import BINOMIAL, COUNT, COVER, GAUSSIAN, PROBIT
 from jsdm.numerics.compiler.kernels import sampler_kernel
 from jsdm.sampler import directions
 from jsdm.sampler.arrays import Columns, Regression, insert_column, remove_column
@@ -34,13 +34,21 @@ _IDLE = 1e-4
 def start(state: State) -> None:
     """Put each species' intercept near its mean response, with no factors yet."""
     problem, cells = state.problem, state.cells
-    totals = np.nansum(problem.y, axis=1)
+    totals = np.nansum(problem.y, axis=1) if len(cells.y) == 0 else cells.y.sum(axis=1)
     intercept = state.regression.effects[:, 0]
     for j, (kind, seen) in enumerate(zip(cells.kind, cells.observed, strict=True)):
         if kind == PROBIT:
             intercept[j] = ndtri((totals[j] + 0.5) / (seen + 1))
+        elif kind == COVER:
+            present = np.count_nonzero(cells.y[j])
+            intercept[j] = ndtri((present + 0.5) / (seen + 1))
+            cells.size[j] = (1 + max(intercept[j], 0)) * (present + 1) / (totals[j] + 0.1)
+        elif cells.likelihood[j] == BINOMIAL:
+            intercept[j] = np.log(
+                (totals[j] + 0.5) / (cells.sign[j] @ cells.trials - totals[j] + 0.5)
+            )
         elif kind == COUNT:
-            intercept[j] = np.log((totals[j] + 0.5) / (np.exp(problem.offset).sum() + 0.5))
+            intercept[j] = np.log((totals[j] + 0.5) / (cells.sign[j] @ np.exp(cells.offset) + 0.5))
         elif kind == GAUSSIAN:
             intercept[j] = totals[j] / max(seen, 1)
     state.typical[:, 0] = intercept

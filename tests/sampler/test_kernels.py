@@ -9,7 +9,7 @@ from jsdm.numerics.compiler.lanes import padded
 from jsdm.numerics.geometry import distances
 from jsdm.numerics.polya_gamma import polya_gamma
 from jsdm.numerics.random import new_stream
-from jsdm.sampler.field import make_field
+from jsdm.sampler.field import make_field, whiten
 from jsdm.sampler.gibbs.latent import draw_truncated
 from jsdm.sampler.gibbs.species import draw_scale
 from jsdm.sampler.problem import LevelProblem
@@ -68,6 +68,11 @@ def test_polya_gamma_has_its_laplace_transform(shape, tilt):
         assert abs(ratio.mean() - 1) < 4.5 * ratio.std() / np.sqrt(size)
 
 
+@kernel
+def whitened(field, values, out):
+    whiten(field, 1, values, out)
+
+
 @pytest.mark.parametrize(("neighbours", "tolerance"), [(119, 1e-6), (10, 0.08)])
 def test_the_process_has_an_exponential_covariance(neighbours, tolerance):
     m, ranges = 120, np.array([0, 0.3])
@@ -76,10 +81,10 @@ def test_the_process_has_an_exponential_covariance(neighbours, tolerance):
     field = make_field(
         LevelProblem(np.arange(m), "SIS", {}, points=points, **process), np.ones((m, 1))
     )
-    distance, root = distances(points[field.row], points[field.row], 0), np.eye(m)
+    distance, root = distances(points[field.row], points[field.row], 0), padded(m, m)
+    for values, out in zip(np.eye(m), root, strict=True):
+        whitened(field, values, out)
+    root = root[:, :m].T
     for u in range(1, m):
-        used = field.neighbours[u, :u]
-        assert set(used) == set(np.argsort(distance[u, :u])[:neighbours])
-        root[u, used] -= field.weights[1, u, :u]
-    root *= field.scale[1][:, None]
+        assert set(np.flatnonzero(root[u])) == {u, *np.argsort(distance[u, :u])[:neighbours]}
     assert np.abs(np.linalg.inv(root.T @ root) - np.exp(-distance / 0.3)).max() < tolerance

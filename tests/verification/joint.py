@@ -9,19 +9,31 @@ of autocorrelation.
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from jsdm.model.presets import grid_prior
 from jsdm.model.priors import CUSP, MGP, SIS, Prior, prior_record
-from jsdm.numerics.cell_kinds import COUNT, GAUSSIAN, PROBIT, RANKED
+from jsdm.numerics.cell_kinds import (
+    BINOMIAL,
+    COUNT,
+    COVER,
+    GAUSSIAN,
+    LOGNORMAL,
+    PROBIT,
+    RANKED,
+    TRUNCATED,
+)
 from jsdm.sampler.chain import Chain
 from jsdm.sampler.gibbs.ranks import order_of
-from jsdm.sampler.problem import LevelProblem, Problem
+from jsdm.sampler.problem import Kinship, LevelProblem, Problem
 from jsdm.sampler.state import set_responses
 
 N = 8
 RANGES = np.array([0.0, 0.5, 1.5, 4.0])
 SIGNALS = np.array([0.0, 0.4, 0.7, 0.95])
+TRIALS = np.array([3.0, 1, 8, 5, 2, 20, 4, 6])
+#: A tree whose tips are not level, with a node of three children. Column j is at TIPS[j % 4].
+PARENTS, DEPTHS, TIPS = [-1, 0, 1, 1, 1, 0], [0, 0.8, 1, 1.2, 0.9, 1], [2, 3, 5, 4]
 SMALL_SIS = SIS(alpha=2.0, a_theta=3.0, b_theta=2.0, c_p=0.7)
 
 
@@ -45,6 +57,8 @@ class Case:
     #: Ranked columns have classes of these sizes, or else no ties.
     classes: dict = field(default_factory=dict)
     fixed_size: float = np.nan
+    #: Each column's group, if there are several.
+    groups: tuple | None = None
 
 
 def make_problem(case):
@@ -60,6 +74,8 @@ def make_problem(case):
         for j, kind in enumerate(case.kinds)
         if kind == RANKED
     }
+    kinds, groups = np.array(case.kinds), np.array(case.groups or [0] * p)
+    tips = np.array(TIPS)[np.arange(p) % 4]
     return Problem(
         y=y,
         kind=np.array(case.kinds),
@@ -74,13 +90,27 @@ def make_problem(case):
         scale=np.ones(p),
         noise_prior=(2.0, 1.5),
         offset=np.linspace(-1, 0.5, N),
-        fixed_size=np.full(p, case.fixed_size),
+        fixed_size=np.where(kinds == BINOMIAL, 1.0, case.fixed_size),
         log_size_prior=(0.5, 1.0),
         class_bounds=bounds,
-        relatedness=0.85 ** np.abs(np.subtract.outer(range(p), range(p))) if case.tree else None,
+        group=groups,
+        trials=TRIALS,
+        cover_rate=0.3,
+        kinship=Kinship(np.array(PARENTS), np.array(DEPTHS), tips, groups) if case.tree else None,
         signals=SIGNALS,
         signal_prior=grid_prior(len(SIGNALS)),
     )
+
+
+def relatedness(kinship):
+    """The columns' correlations under Brownian motion, from the branches that they share."""
+    above = np.eye(len(kinship.parents))
+    for node in range(1, len(above)):
+        above[node] += above[kinship.parents[node]]
+    lengths = np.append(0, kinship.depths[1:] - kinship.depths[kinship.parents[1:]])
+    shared = (above * lengths @ above.T)[np.ix_(kinship.tips, kinship.tips)]
+    scale = np.sqrt(np.diag(shared))
+    return shared / np.outer(scale, scale) * (kinship.blocks[:, None] == kinship.blocks)
 
 
 def _level_problem(level):
@@ -118,7 +148,7 @@ def _draw_level(rng, problem, level, prior):
     return by_column, scales
 
 
-def draw_parameters(rng, case, problem, basis):
+def draw_parameters(rng, case, problem):
     """A draw from the prior, laid out like a chain's snapshot."""
     p, c = len(problem.y), problem.w.shape[1]
     drawn = [
@@ -130,30 +160,36 @@ def draw_parameters(rng, case, problem, basis):
         if not isinstance(case.levels[index].prior, SIS | MGP | CUSP):
             state |= {f"custom.{index}.{name}": value for name, value in scales.items()}
     loadings = state.pop("loadings").T
-    root = rng.normal(size=(c + 1, c)) if case.learn_covariance else np.eye(c)
-    precision = root.T @ root
-    signal = rng.choice(len(SIGNALS), p=problem.signal_prior) if case.tree else 0
-    related = np.eye(p)
-    if case.tree:
-        related += SIGNALS[signal] * (problem.relatedness - related)
-    deviation = np.linalg.solve(np.linalg.cholesky(precision).T, rng.normal(size=(c, p)))
-    deviation = deviation @ np.linalg.cholesky(related).T
-    trait_effect = rng.normal(0, problem.sigma_b, (c, 2))
-    coef = problem.x @ trait_effect.T + loadings @ state["shift"] + deviation.T
+    groups = problem.n_groups
+    precision, deviation = np.empty((groups, c, c)), np.empty((p, c))
+    signal = rng.choice(len(SIGNALS), groups, p=problem.signal_prior) * case.tree
+    for group in range(groups):
+        own = problem.group == group
+        root = rng.normal(size=(c + 1, c)) if case.learn_covariance else np.eye(c)
+        precision[group], related = root.T @ root, np.eye(own.sum())
+        if case.tree:
+            whole = relatedness(problem.kinship)[np.ix_(own, own)]
+            related += SIGNALS[signal[group]] * (whole - related)
+        white = np.linalg.cholesky(related) @ rng.normal(size=(own.sum(), c))
+        deviation[own] = white @ np.linalg.inv(np.linalg.cholesky(precision[group]))
+    trait_effect = rng.normal(0, problem.sigma_b, (c, 2 * groups))
+    coef = problem.x_by_group @ trait_effect.T + loadings @ state["shift"] + deviation
     shape, rate = problem.noise_prior
     size = np.exp(rng.normal(*problem.log_size_prior, p))
+    size = np.where(problem.kind == COVER, rng.exponential(1 / problem.cover_rate, p) ** 0.5, size)
+    size[~np.isin(problem.kind, (COUNT, TRUNCATED, COVER))] = 1.0
+    noisy = np.isin(problem.kind, (GAUSSIAN, LOGNORMAL))
     return state | {
+        "slab": np.array([scales.get("slab", 1.0) for _, scales in drawn]),
         "bounds": c + np.cumsum([0, *(len(level["theta"]) for level, _ in drawn)]),
         "effects": np.hstack([coef, loadings]),
         "variance": state["variance"].T,
         "odds": state["odds"].T,
-        "noise_precision": np.where(problem.kind == GAUSSIAN, rng.gamma(shape, 1 / rate, p), 1.0),
+        "noise_precision": np.where(noisy, rng.gamma(shape, 1 / rate, p), 1.0),
         "size": np.where(np.isnan(problem.fixed_size), size, problem.fixed_size),
         "trait_effect": trait_effect,
         "coef_precision": precision,
-        "deviation": deviation @ basis,
-        "inverse_eigenvalues": 1 / np.diag(basis.T @ related @ basis),
-        "signal_index": np.array([signal]),
+        "signal_index": signal,
     }
 
 
@@ -162,19 +198,41 @@ def linear_predictor(problem, state):
 
 
 def draw_responses(rng, problem, state):
-    """Responses given the parameters. Ranked columns get their latent values."""
+    """Responses given the parameters, and latent values. Ranked columns get those as responses."""
     mean = linear_predictor(problem, state)
-    y = mean + rng.normal(size=mean.shape) / np.sqrt(state["noise_precision"])[:, None]
-    y[problem.kind == PROBIT] = y[problem.kind == PROBIT] > 0
-    for j in np.flatnonzero(problem.kind == COUNT):
-        size = state["size"][j]
-        rate = np.exp(np.minimum(mean[j] + problem.offset, 25)) * rng.gamma(size, 1 / size, N)
-        y[j] = rng.poisson(rate)
-    return np.where(np.isnan(problem.y), np.nan, y)
+    latent = mean + rng.normal(size=mean.shape) / np.sqrt(state["noise_precision"])[:, None]
+    y = latent.copy()
+    for j, (kind, size) in enumerate(zip(problem.kind, state["size"], strict=True)):
+        log_rate = np.minimum((latent if kind == LOGNORMAL else mean)[j] + problem.offset, 25)
+        if kind == PROBIT:
+            y[j] = latent[j] > 0
+        elif kind == COVER:
+            y[j] = (latent[j] / size).clip(0, 1)
+        elif kind == BINOMIAL:
+            y[j] = rng.binomial(TRIALS.astype(int), special.expit(log_rate))
+        elif kind == LOGNORMAL:
+            y[j] = rng.poisson(np.exp(log_rate))
+        elif kind == COUNT:
+            y[j] = rng.poisson(np.exp(log_rate) * rng.gamma(size, 1 / size, N))
+        elif kind == TRUNCATED:
+            y[j] = _positive_counts(rng, np.exp(log_rate), size)
+    return np.where(np.isnan(problem.y), np.nan, [y, latent])
 
 
-def _observe(chain, case, y):
-    set_responses(chain.state.cells, y)
+def _positive_counts(rng, mean, size):
+    """A negative binomial is a Poisson number of log-series terms; here there is at least one."""
+    rate = size * np.log1p(mean / size)
+    terms = 1 + rng.poisson(np.maximum(rate + np.log1p(rng.random(N) * np.expm1(-rate)), 0))
+    chance = np.clip(mean / (mean + size), 1e-300, 1 - 1e-15)
+    return [rng.logseries(*given).sum() for given in zip(chance, terms, strict=True)]
+
+
+def observe(chain, case, y, latent):
+    """Give a chain new responses, with the latent values that it keeps from sweep to sweep."""
+    cells = chain.state.cells
+    set_responses(cells, y)
+    for j in np.flatnonzero(cells.likelihood == LOGNORMAL):
+        cells.y[j, :N] = np.nan_to_num(latent[j])
     for j, bounds in chain.state.problem.class_bounds.items():
         ranks = np.where(np.isnan(y[j]), np.nan, np.argsort(np.argsort(y[j])))
         if j in case.classes:
@@ -188,8 +246,9 @@ def statistics(problem, state, y):
     c, squash = problem.w.shape[1], np.tanh
     coef, mean = state["effects"][:, :c], linear_predictor(problem, state)
     moved = state["effects"][:, c:] @ state["shift"]
-    deviation = coef - moved - problem.x @ state["trait_effect"].T
-    white = deviation @ np.linalg.cholesky(state["coef_precision"])
+    deviation = coef - moved - problem.x_by_group @ state["trait_effect"].T
+    roots = np.linalg.cholesky(state["coef_precision"])
+    white = np.einsum("ja,jab->jb", deviation, roots[problem.group])
     found = {
         "coef": squash(coef / 2).mean(),
         "intercept size": np.mean(squash(coef[:, 0] / 2) ** 2),
@@ -198,19 +257,25 @@ def statistics(problem, state, y):
         "deviation size": np.mean(squash(white / 2) ** 2),
         "related deviations": squash(white[1:] * white[:-1]).mean(),
         "trait effect size": np.mean(state["trait_effect"] ** 2),
-        "precision": squash(np.diag(state["coef_precision"]) / 4).mean(),
-        "precision, off diagonal": squash(state["coef_precision"][0, 1] / 2) ** 2,
-        "signal": state["signal_index"][0],
         "predictor size": np.mean(squash(mean / 3) ** 2),
     }
+    for group, precision in enumerate(state["coef_precision"]):
+        found[f"precision {group}"] = squash(np.diag(precision) / 4).mean()
+        found[f"precision {group}, off diagonal"] = squash(precision[0, 1] / 2) ** 2
+        found[f"signal {group}"] = state["signal_index"][group]
     for j, kind in enumerate(problem.kind):
         fit = (y[j] - mean[j]) * np.sqrt(state["noise_precision"][j])
         if kind == PROBIT:
             fit = np.maximum((1 - 2 * y[j]) * mean[j] + 1, 0)
-        elif kind == COUNT:
+        elif kind == COVER:
+            fit = y[j] * state["size"][j] - mean[j].clip(0, state["size"][j])
+        elif kind == BINOMIAL:
+            fit = 3 * (y[j] / TRIALS - special.expit(mean[j] + problem.offset))
+        elif kind in (COUNT, TRUNCATED, LOGNORMAL):
             fit = np.log(y[j] + 0.5) - np.logaddexp(mean[j] + problem.offset, np.log(0.5))
+        if kind in (COUNT, TRUNCATED, COVER):
             found[f"size {j}"] = np.log(state["size"][j])
-        elif kind == GAUSSIAN:
+        elif kind in (GAUSSIAN, LOGNORMAL):
             found[f"noise {j}"] = np.log(state["noise_precision"][j])
         found[f"misfit {j}"] = np.mean(squash(fit[~np.isnan(fit)]) ** 2)
     for level in range(len(problem.levels)):
@@ -227,6 +292,7 @@ def _level_statistics(problem, state, level):
     used, variance = loadings != 0, state["variance"][:, own]
     return {
         "count": count,
+        "slab": np.log(state["slab"][level]),
         "count squared": (count - 2) ** 2,
         "used": used.sum(),
         "used by trait": np.sum(used * squash(problem.x @ state["beta"][own].T)),
@@ -251,20 +317,19 @@ def z_scores(case, chains, sweeps=12, seed=0, tamper=None):
     chain.sweeps = 1  # Past the first sweep, which finds starting factors.
     if tamper:
         tamper(chain)
-    p, ranked = len(problem.y), problem.kind == RANKED
-    basis = chain.state.hierarchy.basis[:, :p] if case.tree else np.eye(p)
+    ranked = problem.kind == RANKED
     direct, sampled = [], []
     for index in range(4 * chains):
-        state = draw_parameters(rng, case, problem, basis)
-        direct.append(statistics(problem, state, draw_responses(rng, problem, state)))
+        state = draw_parameters(rng, case, problem)
+        direct.append(statistics(problem, state, draw_responses(rng, problem, state)[0]))
         if index % 4:
             continue
-        state = draw_parameters(rng, case, problem, basis)
+        state = draw_parameters(rng, case, problem)
         chain.state.restore(chain.snapshot() | state)
         path = []
         for _ in range(sweeps):
-            y = draw_responses(rng, problem, state)
-            _observe(chain, case, y)
+            y, latent = draw_responses(rng, problem, state)
+            observe(chain, case, y, latent)
             chain.advance(1)
             state = chain.snapshot()
             if ranked.any():

@@ -5,8 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from jsdm.model.priors import CUSP, MGP, Prior
-from jsdm.numerics.cell_kinds import COUNT, GAUSSIAN, PROBIT, RANKED
+from jsdm.model.priors import CUSP, MGP, SIS, Prior
+from jsdm.numerics.cell_kinds import (
+    BINOMIAL,
+    COUNT,
+    COVER,
+    GAUSSIAN,
+    LOGNORMAL,
+    PROBIT,
+    RANKED,
+    TRUNCATED,
+)
 from tests.verification.joint import Case, Level, outliers, z_scores
 
 
@@ -35,9 +44,11 @@ SPACE = replace(PAIRS, points=((0, 0), (1, 0.2), (0.3, 1.0), (2, 2.0)), neighbou
 TIME = Level(points=tuple((t,) for t in (0, 2.0, 0.4, 1.1, 3, 2.5, 5, 4.2)), neighbours=2)
 SMALL_MGP = MGP(a1=3.0, a2=3.0, b1=2.0, b2=2.0, n_factors=3)
 SMALL_CUSP = CUSP(alpha=2.0, a_theta=3.0, theta_inf=0.1, n_factors=3)
+LEARNED = SIS(2.0, 3.0, 1.5, c_p=0.99, sigma_intercept=2.0, b_theta_shape=2.0)
 MOSTLY_MISSING = tuple((1, i) for i in (0, 2, 3, 6))
 EVERY_KIND = {"kinds": (PROBIT, GAUSSIAN, RANKED, COUNT), "classes": {2: (3, 2, 2)}}
 
+# Counts keep V fixed: the tails of its prior reach means that no double holds.
 CASES = {
     "default": Case(),
     "paper": Case(**PAPER),
@@ -51,6 +62,21 @@ CASES = {
     "negative binomial, plain": Case(kinds=(COUNT,) * 3, **PAPER, plain=True),
     "poisson": Case(kinds=(COUNT,) * 3, **PAPER, fixed_size=1000.0),
     "hurdle": Case(kinds=(PROBIT, GAUSSIAN, PROBIT), missing=MOSTLY_MISSING),
+    "hurdle, separate": Case((PROBIT, GAUSSIAN) * 2, missing=MOSTLY_MISSING, groups=(0, 1, 0, 1)),
+    "hurdle of counts": Case(
+        (PROBIT, TRUNCATED) * 2, learn_covariance=False, missing=MOSTLY_MISSING, groups=(0, 1, 0, 1)
+    ),
+    "positive counts, plain": Case((TRUNCATED,) * 3, **PAPER, plain=True),
+    "cover": Case((COVER,) * 4),
+    "cover, plain": Case((COVER,) * 3, **PAPER, plain=True),
+    "binomial": Case((BINOMIAL,) * 3),
+    "lognormal poisson": Case((LOGNORMAL,) * 3, learn_covariance=False),
+    "lognormal poisson, plain": Case((LOGNORMAL,) * 3, **PAPER, plain=True),
+    "amounts together": Case((COVER, BINOMIAL, LOGNORMAL, TRUNCATED), learn_covariance=False),
+    "separate, tree": Case((PROBIT, PROBIT, GAUSSIAN, PROBIT), tree=True, groups=(0, 0, 1, 0)),
+    "separate, tau 0": Case((PROBIT, PROBIT, COVER, COVER), tau=0.0, groups=(0, 0, 1, 1)),
+    "learned slab": Case(levels=(Level(LEARNED),)),
+    "learned slab, in space": Case(levels=(replace(SPACE, prior=LEARNED), Level(LEARNED))),
     "mixed": Case(kinds=(PROBIT, GAUSSIAN, RANKED, PROBIT), tree=True),
     "MGP": Case(levels=(Level(SMALL_MGP),), tau=0.0),
     "MGP, gaussian": Case(kinds=(GAUSSIAN,) * 3, levels=(Level(SMALL_MGP),)),
@@ -106,8 +132,8 @@ def shrinking_the_latents(chain):
     ("name", "tamper"),
     [
         ("default, plain", breaking("births", alpha=2.6)),
-        ("paper", breaking("scales", b_theta=2.6)),
-        ("default", breaking("sparsity walk", sigma_beta=1.2)),
+        ("paper", breaking("scales", slab=np.array([3.2]))),
+        ("default", breaking("sparsity walk", sigma=np.full(2, 1.3))),
         ("default", breaking("small columns", alpha=2.6)),
         ("paper, plain", shrinking_the_latents),
         ("default", misjudging_the_terms),

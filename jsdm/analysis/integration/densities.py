@@ -2,14 +2,17 @@
 
 A cell is two numbers, whose meaning depends on the kind of its column:
 
-========  ==============  ==============
-Kind      First           Second
-========  ==============  ==============
-PROBIT    -1 or 1         unused
-GAUSSIAN  the value       the precision
-RANKED    lower cutpoint  upper cutpoint
-COUNT     the count       the size
-========  ==============  ==============
+=========  ====================  ========================================
+Kind       First                 Second
+=========  ====================  ========================================
+PROBIT     -1 or 1               unused
+GAUSSIAN   the value             the precision
+RANKED     lower cutpoint        upper cutpoint
+COUNT      the count             the size; so too for TRUNCATED
+BINOMIAL   the successes         the failures
+LOGNORMAL  the count             the noise variance
+COVER      the latent value      -1 or 1 if that is a bound, and else 0
+=========  ====================  ========================================
 
 Terms that do not depend on the linear predictor are left to the caller.
 """
@@ -17,13 +20,24 @@ Terms that do not depend on the linear predictor are left to the caller.
 import math
 from typing import Any
 
-from jsdm.numerics.cell_kinds import GAUSSIAN, PROBIT, RANKED
-from jsdm.numerics.compiler.elementwise import Value, elementwise, exp, log, softplus, where
-from jsdm.numerics.compiler.kernels import inline
+import numpy as np
+
+from jsdm.numerics.cell_kinds import BINOMIAL, COUNT, COVER, GAUSSIAN, PROBIT, RANKED, TRUNCATED
+from jsdm.numerics.cell_likelihoods import (
+    censored_cell,
+    count_cell,
+    log_rate_mode,
+    truncated_cell,
+    zero_terms,
+)
+from jsdm.numerics.compiler.elementwise import Value, elementwise, exp, log, softplus, sqrt, where
+from jsdm.numerics.compiler.kernels import inline, inner
 from jsdm.numerics.compiler.lanes import lanes
 from jsdm.numerics.normal import log_cdf, split_cdf
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
+_LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum()) + _NODES**2 / 2
 
 
 @inline
@@ -34,13 +48,20 @@ def expansion(kind: int, linear: Any, first: Any, second: Any) -> tuple[Any, Any
     """
     if kind == PROBIT:
         return _binary(linear, first)
+    if kind == COVER:
+        return _censored(linear, first, second)
     if kind == GAUSSIAN:
         slope = second * (first - linear)
         density, curvature = -0.5 * slope * (first - linear), second
     elif kind == RANKED:
         density, slope, curvature = _interval(first - linear, second - linear)
+    elif kind in (COUNT, BINOMIAL):
+        logit = linear - log(second) if kind == COUNT else linear
+        density, slope, curvature = _count(logit, first, second)
+    elif kind == TRUNCATED:
+        density, slope, curvature = _truncated(linear - log(second), first, second)
     else:
-        density, slope, curvature = _count(linear, first, second)
+        density, slope, curvature = _lognormal_count(linear, first, second)
     return lanes(1.0), density, slope, curvature
 
 
@@ -69,7 +90,48 @@ def _interval(lower: Value, upper: Value) -> tuple[Value, Value, Value]:
 
 
 @elementwise
-def _count(linear: Value, count: Value, size: Value) -> tuple[Value, Value, Value]:
-    odds, trials = linear - log.formula(size), count + size
-    softened, share = softplus.formula(odds)
-    return count * odds - trials * softened, count - trials * share, trials * share * (1 - share)
+def _censored(linear: Value, value: Value, sign: Value) -> tuple[Value, Value, Value, Value]:
+    part, exponent, slope = censored_cell.formula(linear - value, sign, value)
+    curvature = where(abs(sign) > 0, _within_unit(slope * (slope + linear - value)), 1)
+    return part, exponent, slope, curvature
+
+
+@elementwise
+def _count(logit: Value, count: Value, failures: Value) -> tuple[Value, Value, Value]:
+    share = softplus.formula(logit)[1]
+    density, slope = count_cell.formula(logit, count, failures)
+    return density, slope, (count + failures) * share * (1 - share)
+
+
+@elementwise
+def _truncated(logit: Value, count: Value, size: Value) -> tuple[Value, Value, Value]:
+    _, rise, above = zero_terms.formula(logit, size)
+    pull = rise * (1 - above) / above
+    curvature = _count.formula(logit, count, size)[2] + pull * (1 - rise / size - rise / above)
+    density, slope = truncated_cell.formula(logit, count, size)
+    return density, slope, _at_least_0.formula(curvature)
+
+
+@elementwise
+def _at_least_0(value: Value) -> Value:
+    return where(value > 0, value, 0)
+
+
+@inner
+def _lognormal_count(linear: Any, count: Any, variance: Any) -> tuple[Any, Any, Any]:
+    """The noise is integrated out by Gauss-Hermite quadrature around the log rate's mode."""
+    mode, curvature = log_rate_mode(linear, count, variance)
+    width, gap, rate = 1 / sqrt(curvature), mode - linear, exp(mode)
+    mass = first = second = lanes(0.0)
+    for k in range(len(_NODES)):
+        step = _NODES[k] * width
+        fall = rate * (exp(step) - 1) - count * step + step * (gap + 0.5 * step) / variance
+        weight = exp(_LOG_WEIGHTS[k] - fall)
+        mass, first, second = mass + weight, first + weight * step, second + weight * step * step
+    first, second = first / mass, second / mass
+    density = count * mode - rate - 0.5 * gap * gap / variance + log(mass * width / sqrt(variance))
+    return (
+        density,
+        (gap + first) / variance,
+        _at_least_0(1 - (second - first * first) / variance) / variance,
+    )

@@ -31,6 +31,8 @@ def as_reported(model: Specification, draw: dict[str, np.ndarray]) -> dict[str, 
         "coef": (None, sites),
         "trait_effect": (sites, model.trait_design),
         "coef_covariance": (sites, sites),
+        "further_trait_effect": (None, sites, model.trait_design),
+        "further_coef_covariance": (None, sites, sites),
         "factor_shift": (sites,),
         "sparsity_effect": (model.sparsity_design,),
     }

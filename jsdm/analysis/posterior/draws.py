@@ -42,6 +42,14 @@ def pick(result: Result, name: str, index: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(values[index // draws, index % draws], float)
 
 
+def by_group(result: Result, name: str, index: np.ndarray) -> np.ndarray:
+    """`pick`, as (draws, groups, ...), for what each of the model's groups of columns has."""
+    first = pick(result, name, index)[:, None]
+    if len(result.model.groups) == 1:
+        return first
+    return np.concatenate([first, pick(result, f"further_{name}", index)], axis=1)
+
+
 def flatten(result: Result, most: int | None = None, *, index: np.ndarray | None = None) -> Draws:
     """At most `most` evenly spread draws, or those at the flat `index`."""
     posterior = result.posterior

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from jsdm.analysis.posterior.covariance import factor_columns, factor_variance, noise_variance
-from jsdm.analysis.posterior.draws import pick, spaced_draws
+from jsdm.analysis.posterior.draws import by_group, pick, spaced_draws
 from jsdm.analysis.posterior.result import Result
 
 ALL_LEVELS = "all levels"
@@ -74,8 +74,9 @@ def _coefficients(result: Result) -> Quantity:
 
 
 def _trait_effects(result: Result) -> Quantity:
-    parts = {"term": result.model.design.terms, "trait": result.model.trait_design.terms}
-    return _stored(result, "trait_effect", _grid(parts))
+    terms = tuple(result.model.groups.label(result.model.design.terms))
+    labels = _grid({"term": terms, "trait": result.model.trait_design.terms})
+    return _shaped(result, labels, by_group(result, "trait_effect", spaced_draws(result)))
 
 
 def _grid(parts: dict[str, pd.Index | tuple[str, ...]]) -> pd.MultiIndex:
@@ -117,7 +118,8 @@ def _ranges(result: Result) -> Quantity:
 
 
 def _signal(result: Result) -> Quantity:
-    return _stored(result, "phylogenetic_signal", pd.Index(["rho"], name="name"))
+    labels = pd.Index(result.model.groups.label(("rho",)), name="name")
+    return _shaped(result, labels, by_group(result, "phylogenetic_signal", spaced_draws(result)))
 
 
 _OF_SPECIES = ("dispersion", "noise_variance")

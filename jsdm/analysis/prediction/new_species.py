@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import expit
 
 from jsdm.analysis.posterior.basis import prior_root
-from jsdm.analysis.posterior.draws import Draws, pick
+from jsdm.analysis.posterior.draws import Draws, by_group, pick
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.predict import note_unusable, predict_rows, predictor_for
 from jsdm.analysis.prediction.request import make_query
@@ -83,7 +83,9 @@ def _new_draws(result: Result, draws: Draws, table: pd.DataFrame, tree: Any, fam
     _, scale = prior_units(model)
     borrowed = draws.loadings[donor] / scale[donor[1], None]
     loadings = _new_loadings(result, draws, table, borrowed, rng)
-    coef = _new_coefficients(result, draws, table, tree, rng) + _shift(result, draws, loadings)
+    coef = _new_coefficients(result, draws, table, tree, alike[0], rng) + _shift(
+        result, draws, loadings
+    )
     noise, dispersion = draws.noise_variance[donor] / scale[donor[1]] ** 2, draws.dispersion[donor]
     return replace(
         draws,
@@ -120,21 +122,30 @@ def _new_loadings(
 
 
 def _new_coefficients(
-    result: Result, draws: Draws, table: pd.DataFrame, tree: Any, rng: np.random.Generator
+    result: Result,
+    draws: Draws,
+    table: pd.DataFrame,
+    tree: Any,
+    like: int,
+    rng: np.random.Generator,
 ) -> np.ndarray:
-    """The trait regression, what relatives add to it, and the scatter around both."""
-    effects = pick(result, "trait_effect", draws.index).transpose(0, 2, 1)
+    """The trait regression of species `like`, what relatives add, and the scatter around both."""
+    group = result.model.groups.index[like]
+    effects = by_group(result, "trait_effect", draws.index)[:, group].mT
     mean = result.model.trait_design.apply(table) @ effects
     scatter = rng.standard_normal((len(draws), 1, effects.shape[2]))
     if "coef_covariance" in result.posterior:
-        root = prior_root(result.model.design, pick(result, "coef_covariance", draws.index))
+        covariance = by_group(result, "coef_covariance", draws.index)[:, group]
+        root = prior_root(result.model.design, covariance)
         scatter = scatter @ root.transpose(0, 2, 1)
     scatter = result.model.design.from_prior(scatter)
     if tree is None:
         if result.model.uses_phylogeny:
             note("The new species are taken as unrelated to the fitted ones. Give tree= if not.")
         return mean + scatter
-    inherited, variance = _from_relatives(result, draws, effects, _relatedness(result, table, tree))
+    inherited, variance = _from_relatives(
+        result, draws, effects, group, _relatedness(result, table, tree)
+    )
     return mean + inherited + np.sqrt(variance)[..., None] * scatter
 
 
@@ -154,7 +165,7 @@ def _relatedness(result: Result, table: pd.DataFrame, tree: Any) -> np.ndarray:
 
 
 def _from_relatives(
-    result: Result, draws: Draws, effects: np.ndarray, relatedness: np.ndarray
+    result: Result, draws: Draws, effects: np.ndarray, group: int, relatedness: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean (draws, new, terms) and share of variance (draws, new) given the fitted species."""
     model, count = result.model, len(result.model.community.traits)
@@ -163,12 +174,13 @@ def _from_relatives(
     coef[..., 0] -= centre
     departures = model.design.to_prior(coef / scale[:, None] - model.trait_design.matrix @ effects)
     departures[:, ~model.responses.layout.by_species(lambda family: family.has_intercept), 0] = 0.0
-    signal = pick(result, "phylogenetic_signal", draws.index)[:, None, None]
-    values, vectors = np.linalg.eigh(relatedness[:count, :count])
-    covariance = signal * (relatedness[count:, :count] @ vectors)
+    signal = by_group(result, "phylogenetic_signal", draws.index)[:, group, None, None]
+    own = np.flatnonzero(model.groups.index[:count] == group)
+    values, vectors = np.linalg.eigh(relatedness[np.ix_(own, own)])
+    covariance = signal * (relatedness[count:, own] @ vectors)
     weights = covariance / np.maximum(signal * values + 1 - signal, 1e-9)
     left = np.maximum(1 - (weights * covariance).sum(axis=2), 0)
-    return model.design.from_prior(weights @ (vectors.T @ departures)), left
+    return model.design.from_prior(weights @ (vectors.T @ departures[:, own])), left
 
 
 def _shift(result: Result, draws: Draws, loadings: np.ndarray) -> np.ndarray:

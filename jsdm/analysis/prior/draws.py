@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -38,10 +39,10 @@ class Parameters:
     """One draw, in the responses' own units."""
 
     coef: np.ndarray  #: (p, c)
-    trait_effect: np.ndarray  #: (c, q)
+    trait_effect: np.ndarray  #: (groups, c, q)
     noise_variance: np.ndarray  #: (p,)
-    dispersion: np.ndarray  #: (p,), NaN for what is not a count
-    phylogenetic_signal: float
+    dispersion: np.ndarray  #: (p,), NaN where the family has none
+    phylogenetic_signal: np.ndarray  #: (groups,)
     levels: tuple[Factors, ...]
 
 
@@ -57,9 +58,9 @@ class PriorSampler:
         """Draw every parameter that is not `fixed`."""
         fixed = fixed or Fixed()
         levels = tuple(self.factors(grouping, rng, fixed) for grouping in self.model.levels)
-        signal = fixed.phylogenetic_signal
-        if signal is None:
-            signal = self.model.uses_phylogeny * float(_from_grid(presets.SIGNAL_GRID, 1, rng)[0])
+        signal = np.full(len(self.model.groups), fixed.phylogenetic_signal, float)
+        if fixed.phylogenetic_signal is None:
+            signal = self.model.uses_phylogeny * _from_grid(presets.SIGNAL_GRID, len(signal), rng)
         coef, effect = self._coefficients(levels, signal, rng)
         if fixed.coef is not None:
             coef, effect = fixed.coef, np.full_like(effect, np.nan)
@@ -93,43 +94,49 @@ class PriorSampler:
             variance = self.scale**2 * rate / rng.gamma(shape, size=p)
         if size is None:
             size = rng.lognormal(*presets.LOG_SIZE_PRIOR, p)
+            for part in self.model.responses.layout.parts:
+                size[part.columns] = part.prior_dispersion(size[part.columns], rng)
         return self.model.responses.layout.complete(variance, size)
 
     def _coefficients(
-        self, levels: Sequence[Factors], signal: float, rng: np.random.Generator
+        self, levels: Sequence[Factors], signal: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         prior = self.model.coefficient_prior
         (p, q), c = self._traits.shape, len(self.model.design.terms)
-        effect = rng.normal(0.0, prior.sigma_b, (c, q))
-        deviation = rng.standard_normal((p, c))
-        if prior.learn_covariance:
-            root = rng.standard_normal((c, c + 1))
-            deviation = deviation @ np.linalg.inv(np.linalg.cholesky(root @ root.T))
-        if signal > 0:
-            values, vectors = self._spectrum
-            deviation = vectors @ (np.sqrt(signal * values + 1 - signal)[:, None] * deviation)
-        coef = self.scale[:, None] * (self._traits @ effect.T + deviation)
+        effect = rng.normal(0.0, prior.sigma_b, (len(signal), c, q))
+        coef = rng.standard_normal((p, c))
+        for group, share in enumerate(signal):
+            own = self.model.groups.index == group
+            if prior.learn_covariance:
+                root = rng.standard_normal((c, c + 1))
+                coef[own] = coef[own] @ np.linalg.inv(np.linalg.cholesky(root @ root.T))
+            if share > 0:
+                values, vectors = self._spectra[group]
+                coef[own] = vectors @ (np.sqrt(share * values + 1 - share)[:, None] * coef[own])
+            coef[own] += self._traits[own] @ effect[group].T
+        coef *= self.scale[:, None]
         coef[:, 0] += self.center
         for level in levels:
             coef += level.loadings @ rng.normal(0.0, prior.tau, (len(level.range), c))
         coef = self.model.design.from_prior(coef)
-        effect = self.model.trait_design.from_prior(self.model.design.from_prior(effect, axis=0))
+        effect = self.model.trait_design.from_prior(self.model.design.from_prior(effect, axis=1))
         coef[~self.model.responses.layout.by_column(lambda family: family.has_intercept), 0] = 0.0
         return coef, effect
 
     @cached_property
-    def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
-        values, vectors = np.linalg.eigh(np.asarray(self.model.relatedness()))
-        return np.maximum(values, 0.0), vectors
+    def _spectra(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        related, groups = np.asarray(self.model.relatedness()), self.model.groups
+        members = (groups.index == group for group in range(len(groups)))
+        spectra = (np.linalg.eigh(related[np.ix_(own, own)]) for own in members)
+        return [(np.maximum(values, 0.0), vectors) for values, vectors in spectra]
 
 
 def label_draws(model: Specification, draws: Sequence[Parameters]) -> xr.Dataset:
     """Gather draws under the names that they have in `Fit.posterior`, along `draw`."""
     counts = np.array([[level.count for level in draw.levels] for draw in draws], np.int64)
     loadings, ranges, factor_level = _side_by_side(model, draws)
-    variables = {
+    variables: dict[str, tuple[tuple[str, ...], Any]] = {
         "coef": (("species", "term"), [draw.coef for draw in draws]),
-        "trait_effect": (("term", "trait"), [draw.trait_effect for draw in draws]),
         "loadings": (("species", "factor"), loadings),
         "n_factors": ((), counts.sum(axis=1)),
         "level_n_factors": (("level",), counts),
@@ -138,8 +145,13 @@ def label_draws(model: Specification, draws: Sequence[Parameters]) -> xr.Dataset
         variables["noise_variance"] = (("species",), [draw.noise_variance for draw in draws])
     if model.responses.layout.stores("dispersion"):
         variables["dispersion"] = (("species",), [draw.dispersion for draw in draws])
-    if model.uses_phylogeny:
-        variables["phylogenetic_signal"] = ((), [draw.phylogenetic_signal for draw in draws])
+    grouped: dict[str, tuple[str, ...]] = {"trait_effect": ("term", "trait")}
+    for name, dims in (
+        grouped | ({"phylogenetic_signal": ()} if model.uses_phylogeny else {})
+    ).items():
+        variables[name] = (dims, [getattr(draw, name)[0] for draw in draws])
+        if len(model.groups) > 1:
+            variables[f"further_{name}"] = (("group", *dims), [getattr(d, name)[1:] for d in draws])
     if any(grouping.kind.placed for grouping in model.levels):
         variables["range"] = (("factor",), ranges)
     labels = {
@@ -148,6 +160,7 @@ def label_draws(model: Specification, draws: Sequence[Parameters]) -> xr.Dataset
         "trait": list(model.trait_design.terms),
         "level": [grouping.name for grouping in model.levels],
         "factor_level": ("factor", factor_level),
+        **({"group": list(model.groups.names[1:])} if len(model.groups) > 1 else {}),
     }
     named = {name: (("draw", *dims), np.asarray(data)) for name, (dims, data) in variables.items()}
     return xr.Dataset(named, labels)

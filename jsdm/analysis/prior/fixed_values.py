@@ -20,9 +20,12 @@ def fixed_values(model: Specification, given: Mapping[str, Any]) -> Fixed:
     needs = {
         "noise_variance": (
             responses.layout.estimates("noise_variance").any(),
-            "Gaussian or hurdle species",
+            "Gaussian, lognormal Poisson or hurdle species",
         ),
-        "dispersion": (responses.layout.estimates("dispersion").any(), "negative binomial species"),
+        "dispersion": (
+            responses.layout.estimates("dispersion").any(),
+            "negative binomial or cover species",
+        ),
         "phylogenetic_signal": (model.uses_phylogeny, "phylogeny"),
         "loadings": (model.levels, "random level"),
         "range": (placed, "spatial or temporal level"),

@@ -8,9 +8,13 @@ import pandas as pd
 from jsdm.common.wording import nearest
 from jsdm.errors import InputError
 from jsdm.model.families import (
+    binomial,
     copula,
+    cover,
     gaussian,
     hurdle,
+    hurdle_negative_binomial,
+    lognormal_poisson,
     negative_binomial,
     ordinal,
     poisson,
@@ -25,7 +29,11 @@ FAMILIES: dict[str, type[Family]] = {
     "copula": copula.Copula,
     "negative_binomial": negative_binomial.NegativeBinomial,
     "poisson": poisson.Poisson,
+    "lognormal_poisson": lognormal_poisson.LognormalPoisson,
     "hurdle": hurdle.Hurdle,
+    "hurdle_negative_binomial": hurdle_negative_binomial.HurdleNegativeBinomial,
+    "cover": cover.Cover,
+    "binomial": binomial.Binomial,
 }
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,8 @@ import pandas as pd
 from jsdm.model.observations import Effort
 
 _LARGEST_LOG = 200.0  # keeps a wild draw's mean, and its square, finite
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
+NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
+WEIGHTS /= WEIGHTS.sum()
 
 #: Which cells break a rule, and the end of a sentence that begins with such a cell's value.
 Rule = tuple[np.ndarray, str]
@@ -44,14 +45,14 @@ class Law:
         names = ("mean", "variance", "noise_variance", "dispersion", "cutpoints")
         return replace(self, **{name: getattr(self, name)[own] for name in names})
 
-    def predictors(self) -> Iterator[tuple[np.ndarray, float]]:
-        """Values of the linear predictor, with the weights that average a smooth function of it."""
+    def average(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """The mean of a smooth function of the linear predictor, by Gauss-Hermite quadrature."""
         if not self.variance.any():
-            yield self.mean, 1.0
-            return
-        deviation = np.sqrt(self.variance)
-        for node, weight in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True):
-            yield self.mean + node * deviation, weight
+            return function(self.mean)
+        deviation, total = np.sqrt(self.variance), np.zeros(self.mean.shape)
+        for node, weight in zip(NODES, WEIGHTS, strict=True):
+            total += weight * function(self.mean + node * deviation)
+        return total
 
 
 class Density(NamedTuple):
@@ -90,6 +91,7 @@ class Family(ABC):
     in_hmsc: ClassVar[str | None] = None
     unlike_hmsc: ClassVar[str] = ""
     takes_offset: ClassVar[bool] = False
+    takes_trials: ClassVar[bool] = False
     #: Whether ordered classes, such as Braun-Blanquet's, are fit responses.
     takes_classes: ClassVar[bool] = False
     #: Whether each distinct record is a class, so that one that was not fitted has no probability.
@@ -111,6 +113,10 @@ class Family(ABC):
         """`columns` are positions in the model. A subclass may learn from their `records`."""
         self.columns = columns
 
+    def learned(self) -> dict[str, Any]:
+        """Attributes that were set from the records, and that a saved fit or a fold must keep."""
+        return {}
+
     # Validating.
 
     @classmethod
@@ -123,6 +129,10 @@ class Family(ABC):
                 "is negative, which no presence, count or amount can be. Leave the cell empty if "
                 'it is missing, or use family="gaussian"',
             )
+
+    def limits(self, records: np.ndarray, effort: Effort) -> Iterator[Rule]:
+        """`rules` that depend on the effort, or on what was learned from the fitted records."""
+        yield from ()
 
     @classmethod
     def problem_with(cls, records: pd.Series) -> str | None:
@@ -159,6 +169,10 @@ class Family(ABC):
     def complete(self, noise: np.ndarray, dispersion: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each column's noise variance and dispersion, of which only `parameters` are free."""
         return np.ones_like(noise), np.full_like(dispersion, np.nan)
+
+    def prior_dispersion(self, sizes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A draw from the prior, given one of negative binomial `sizes`."""
+        return sizes
 
     def mean_prior_precision(self) -> float:
         """The prior mean of 1 / noise variance."""

@@ -7,20 +7,10 @@ from jsdm.model.families.base import Density, Family, Law, normal_cdf
 from jsdm.numerics.cell_kinds import GAUSSIAN
 
 
-class Gaussian(Family):
-    wording = "Gaussian"
-    quantity = "value"
-    kind = GAUSSIAN
-    stored = parameters = ("noise_variance",)
-    in_hmsc = "normal"
-    takes_negatives = standardised = True
-    has_presence = zero_is_absence = False
+class NormalNoise(Family):
+    """What the families share in which each species learns the variance of some normal noise."""
 
-    def standard_units(self, values: np.ndarray) -> tuple[float, float]:
-        seen = values[~np.isnan(values)]
-        if not len(seen):
-            return 0.0, 1.0
-        return seen.mean(), seen.std(ddof=1) if np.ptp(seen) else 1.0
+    stored = parameters = ("noise_variance",)
 
     def complete(self, noise: np.ndarray, dispersion: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return noise, np.full_like(dispersion, np.nan)
@@ -30,6 +20,21 @@ class Gaussian(Family):
 
     def absorb(self, variance: np.ndarray, dispersion: np.ndarray) -> tuple[np.ndarray, ...]:
         return np.ones_like(variance), np.zeros_like(variance), dispersion
+
+
+class Gaussian(NormalNoise):
+    wording = "Gaussian"
+    quantity = "value"
+    kind = GAUSSIAN
+    in_hmsc = "normal"
+    takes_negatives = standardised = True
+    has_presence = zero_is_absence = False
+
+    def standard_units(self, values: np.ndarray) -> tuple[float, float]:
+        seen = values[~np.isnan(values)]
+        if not len(seen):
+            return 0.0, 1.0
+        return seen.mean(), seen.std(ddof=1) if np.ptp(seen) else 1.0
 
     def for_new_species(self, columns: np.ndarray, standardised: bool) -> tuple[Family, str]:
         remark = "A new Gaussian response is given in standard deviations from its own mean."

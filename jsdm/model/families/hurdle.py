@@ -1,10 +1,13 @@
 """Amounts with many zeros: a probit for presence, and a lognormal for the amount where present."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from jsdm.model.families.base import Density, Family, Law, bounded_exp, normal_cdf
+from jsdm.model.families.cover import seeming_ceiling
 from jsdm.model.families.gaussian import Gaussian
 from jsdm.model.families.probit import Probit
 from jsdm.model.observations import Effort
@@ -48,6 +51,14 @@ class Hurdle(Probit):
     takes_classes = False
     has_amounts = skewed = True
 
+    @classmethod
+    def notes(cls, records: np.ndarray) -> Iterator[str]:
+        if (full := seeming_ceiling(records)) is not None:
+            yield (
+                f"These look like cover, which cannot pass {full:g}. A hurdle's amounts have no "
+                'ceiling, so its predictions can. If they are cover, use family="cover".'
+            )
+
     def for_new_species(self, columns: np.ndarray, standardised: bool) -> tuple[Family, str]:
         remark = "A new hurdle species has no known scale, so its probability of presence is given."
         return Probit(columns, np.empty((len(columns), 0))), remark
@@ -59,9 +70,15 @@ class Hurdle(Probit):
         return amount * normal_cdf((law.mean + law.shared) / np.sqrt(1 + law.variance))
 
 
-def presence_at(amount: Law, nodes: np.ndarray | float) -> np.ndarray:
+def presence_line(presence: Law, amount_variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(a, b): with the amount's predictor x deviations from its mean, presence has Phi(a + b x)."""
+    slope = presence.shared / np.maximum(np.sqrt(amount_variance), 1e-12)
+    rest = np.sqrt(1 + presence.variance - slope**2)
+    return presence.mean / rest, slope / rest
+
+
+def presence_at(amount: Law, nodes: np.ndarray) -> np.ndarray:
     """The chance of presence, when the amount's predictor is `nodes` deviations from its mean."""
     assert amount.other is not None
-    slope = amount.shared / np.maximum(np.sqrt(amount.variance), 1e-12)
-    rest = np.sqrt(1 + amount.other.variance - slope**2)
-    return normal_cdf((amount.other.mean + slope * nodes) / rest)
+    level, slope = presence_line(replace(amount.other, shared=amount.shared), amount.variance)
+    return normal_cdf(level + slope * nodes)

@@ -20,11 +20,8 @@ class NegativeBinomial(Family):
     kind = COUNT
     stored = ("noise_variance", "dispersion")
     parameters: ClassVar[tuple[str, ...]] = ("dispersion",)
-    in_hmsc = "lognormal poisson"
-    unlike_hmsc = (
-        "Hmsc has no negative binomial, so it will fit its lognormal Poisson, which "
-        "read_hmsc cannot read back."
-    )
+    in_hmsc: ClassVar[str | None] = "lognormal poisson"
+    unlike_hmsc = "Hmsc has no negative binomial, so it will fit its lognormal Poisson."
     takes_offset = skewed = True
 
     @classmethod
@@ -56,10 +53,7 @@ class NegativeBinomial(Family):
         return bounded_exp(law.mean + law.variance / 2)
 
     def presence(self, law: Law) -> np.ndarray:
-        total = np.zeros(law.mean.shape)
-        for predictor, weight in law.predictors():
-            total += weight * above_zero(predictor, law.dispersion)
-        return total
+        return law.average(lambda predictor: above_zero(predictor, law.dispersion))
 
     def cdf(self, law: Law, encoded: np.ndarray, nodes: np.ndarray) -> tuple[np.ndarray, ...]:
         predictor = law.mean + nodes * np.sqrt(law.variance)
@@ -77,7 +71,7 @@ def whole_numbers(records: np.ndarray) -> Rule:
     fraction = (records != np.floor(records)) & ~np.isnan(records)
     return (
         fraction,
-        'is not a whole number, so it is no count. For cover or biomass use family="hurdle"',
+        'is not a whole number, so it is no count. Use family="cover", or "hurdle" for biomass',
     )
 
 

@@ -1,6 +1,7 @@
 """Presence and absence: a species is present where its predictor plus N(0, 1) is above 0."""
 
 from collections.abc import Iterator
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,7 +13,7 @@ class Probit(Family):
     wording = "presence and absence with a probit link"
     quantity = "presence"
     kind = PROBIT
-    in_hmsc = "probit"
+    in_hmsc: ClassVar[str | None] = "probit"
     takes_classes = True
     has_amounts = False
 

@@ -111,7 +111,7 @@ def _draw_factor(stream: np.ndarray, field: Field, out: np.ndarray, by_unit: np.
         g += 1
         left -= math.exp(field.log_prior[g])
     normals(stream, by_unit, len(field.row))
-    colour(field, g, by_unit, by_unit)
+    colour(field, g, by_unit)
     scatter(field, by_unit, out)
     return g
 

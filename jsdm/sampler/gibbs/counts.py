@@ -1,22 +1,29 @@
-"""Negative binomial columns: their sizes, and the Polya-Gamma weights that make them Gaussian."""
+"""Binomial and negative binomial columns: sizes, and the weights that make them Gaussian.
+
+A count that cannot be 0 is the first of some tries that was not. Given the number of zeros before
+it, which is geometric, it is a negative binomial again.
+"""
 
 import math
 
 import numpy as np
 
-from jsdm.numerics.cell_kinds import COUNT
-from jsdm.numerics.compiler.elementwise import softplus
+from jsdm.numerics.cell_kinds import BINOMIAL, COUNT, TRUNCATED
+from jsdm.numerics.cell_likelihoods import count_cell, truncated_cell, zero_terms
+from jsdm.numerics.compiler.elementwise import Value, elementwise, log
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, store, total
 from jsdm.numerics.polya_gamma import polya_gamma
 from jsdm.numerics.products import combine, row_add
-from jsdm.numerics.random import accept, normal, uniform
-from jsdm.sampler.arrays import Cells, Regression, column_count
+from jsdm.numerics.random import accept, normal, uniform, uniforms_at
+from jsdm.sampler.arrays import Cells, Hierarchy, Regression, Scratch, column_count
+from jsdm.sampler.gibbs.species_prior import intercept_prior, record_change
 from jsdm.sampler.state import State
 
 #: Up to this count, log Gamma(y + r) - log Gamma(r) comes from a tally of the counts.
 _TALLIED = 32
 _LARGE, _SHAPE = range(2)  # Scratch rows.
+_BEFORE, _WORK = range(2)  # Scratch vectors.
 
 
 @inner
@@ -38,12 +45,14 @@ def _tally(cells: Cells, j: int, exceeding: np.ndarray, large: np.ndarray) -> in
 
 @inner
 def _log_likelihood(
-    cells: Cells, j: int, log_size: float, exceeding: np.ndarray, large: np.ndarray
+    cells: Cells, j: int, log_size: float, slide: float, exceeding: np.ndarray, large: np.ndarray
 ) -> float:
     size, summed = math.exp(log_size), lanes(0.0)
     for i in range(0, cells.n, WIDTH):
-        y, logit = load(cells.y, (j, i)), load(cells.z, (j, i)) - log_size
-        summed += load(cells.sign, (j, i)) * (y * logit - (y + size) * softplus(logit)[0])
+        y, logit = load(cells.y, (j, i)), load(cells.z, (j, i)) + (slide - log_size)
+        truncated = cells.likelihood[j] == TRUNCATED
+        value = truncated_cell(logit, y, size)[0] if truncated else count_cell(logit, y, size)[0]
+        summed += load(cells.sign, (j, i)) * value
     result = total(summed) - len(large) * math.lgamma(size)
     for k in range(_TALLIED):
         if exceeding[k] > 0:
@@ -54,27 +63,46 @@ def _log_likelihood(
 
 
 @inner
-def _draw_log_size(
+def _draw_size(
     stream: np.ndarray,
     cells: Cells,
+    regression: Regression,
+    hierarchy: Hierarchy,
+    scratch: Scratch,
     j: int,
-    now: float,
-    rows: np.ndarray,
     exceeding: np.ndarray,
     centre: float,
     deviation: float,
 ) -> float:
-    """Metropolis steps, given the log means in z."""
+    """Metropolis steps on the log size, given the log means in z. Return the intercept's change.
+
+    Without its zeros, a count hardly tells a small size from a small mean. So in every second step
+    a TRUNCATED column's intercept slides with the log size.
+    """
+    rows, own, work = scratch.rows, scratch.vectors[_BEFORE], scratch.vectors[_WORK]
     large = rows[_LARGE][: _tally(cells, j, exceeding, rows[_LARGE])]
-    current = _log_likelihood(cells, j, now, exceeding, large)
+    now, slid = math.log(cells.size[j]), 0.0
+    current = _log_likelihood(cells, j, now, slid, exceeding, large)
     narrow = 3 / math.sqrt(1 + exceeding[0] + len(large))
-    for _ in range(2):
+    slope, curvature = intercept_prior(regression, hierarchy, j, own, work)
+    for step in range(4 if cells.likelihood[j] == TRUNCATED else 2):
         new = now + normal(stream) * (narrow if uniform(stream) < 0.7 else deviation)
-        proposed = _log_likelihood(cells, j, new, exceeding, large)
+        slide = slid + (new - now if step % 2 and cells.likelihood[j] == TRUNCATED else 0.0)
+        proposed = _log_likelihood(cells, j, new, slide, exceeding, large)
+        proposed += slide * (slope - 0.5 * curvature * slide)
         prior = ((now - centre) ** 2 - (new - centre) ** 2) / (2 * deviation**2)
         if accept(stream, proposed - current + prior):
-            now, current = new, proposed
-    return now
+            now, slid, current = new, slide, proposed
+    cells.size[j] = math.exp(now)
+    regression.effects[j, 0] += slid
+    record_change(regression, hierarchy, j, own, work)
+    return slid
+
+
+@elementwise
+def _tries(logit: Value, size: Value, u: Value) -> Value:
+    """How many negative binomial counts it takes to get one that is not 0."""
+    return 1 + (-log.formula(u) / (zero_terms.formula(logit, size)[0] + 1e-100)).call("floor")
 
 
 @sampler_kernel
@@ -82,39 +110,45 @@ def _update_counts(
     stream: np.ndarray,
     cells: Cells,
     regression: Regression,
-    rows: np.ndarray,
-    size: np.ndarray,
+    hierarchy: Hierarchy,
+    scratch: Scratch,
     fixed: np.ndarray,
-    offset: np.ndarray,
     exceeding: np.ndarray,
     centre: float,
     deviation: float,
 ) -> None:
-    for j in range(len(size)):
+    for j in range(len(cells.z)):
         if cells.kind[j] != COUNT:
             continue
-        y, z, weight, shape = cells.y[j], cells.z[j], cells.weight[j], rows[_SHAPE]
+        y, z, weight, shape = cells.y[j], cells.z[j], cells.weight[j], scratch.rows[_SHAPE]
         combine(regression.design, column_count(regression), regression.effects[j], 0, len(z), z)
-        row_add(z, 1.0, offset)
+        row_add(z, 1.0, cells.offset)
+        slid = 0.0
         if math.isnan(fixed[j]):
-            size[j] = math.exp(
-                _draw_log_size(
-                    stream, cells, j, math.log(size[j]), rows, exceeding, centre, deviation
-                )
+            slid = _draw_size(
+                stream, cells, regression, hierarchy, scratch, j, exceeding, centre, deviation
             )
-        log_size = math.log(size[j])
+        size, log_size = cells.size[j], math.log(cells.size[j])
         for i in range(0, len(z), WIDTH):
-            store(shape, i, load(y, i) + size[j])
-            store(z, i, load(z, i) - log_size)
+            logit = load(cells.sign, (j, i)) * (load(z, i) + (slid - log_size))
+            trials = load(y, i) + size
+            if cells.likelihood[j] == BINOMIAL:
+                trials = load(cells.trials, i)
+            elif cells.likelihood[j] == TRUNCATED:
+                trials = load(y, i) + size * _tries(logit, size, uniforms_at(stream[0]))
+                stream[0] += WIDTH
+            store(shape, i, trials)
+            store(z, i, logit)
         polya_gamma(stream, shape, z, weight)
         for i in range(0, len(z), WIDTH):
             seen, drawn = load(cells.sign, (j, i)), load(weight, i) + 1e-100
-            store(z, i, seen * ((load(y, i) - size[j]) / (2 * drawn) + log_size - load(offset, i)))
+            logit = (load(y, i) - 0.5 * load(shape, i)) / drawn
+            store(z, i, seen * (logit + log_size - load(cells.offset, i)))
             store(weight, i, seen * drawn)
 
 
 def update_counts(state: State) -> None:
     """Draw the sizes with the weights integrated out, then the weights, and from them z."""
-    groups = (state.cells, state.regression, state.scratch.rows)
-    sizes = (state.size, state.problem.fixed_size, state.offset, np.empty(_TALLIED))
-    _update_counts(state.stream, *groups, *sizes, *state.problem.log_size_prior)
+    groups = (state.cells, state.regression, state.hierarchy, state.scratch)
+    sizes = (state.problem.fixed_size, np.empty(_TALLIED), *state.problem.log_size_prior)
+    state.call(_update_counts, state.stream, *groups, *sizes)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jsdm.numerics.cell_kinds import COUNT, PROBIT
+from jsdm.numerics.cell_kinds import COUNT, COVER, PROBIT
 from jsdm.numerics.compiler.elementwise import Value, elementwise, where
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, store, total
@@ -52,10 +52,31 @@ def draw_truncated(
             values[k] -= side * normal_between(uniform_at(counter + k), -math.inf, top)
 
 
+@elementwise
+def _unless_exact(excess: Value, sign: Value, value: Value) -> Value:
+    return where(abs(sign) > 0, excess, where(value > 0, 0, excess))
+
+
 @inner
-def redraw_probit(stream: np.ndarray, cells: Cells, j: int, values: np.ndarray) -> None:
-    """Replace a row of means by species j's latent values around them."""
-    draw_truncated(values, cells.sign[j], stream[0], np.int64(0), len(values))
+def _draw_censored(
+    cells: Cells, j: int, top: float, values: np.ndarray, counter: int, start: int, stop: int
+) -> None:
+    """`draw_truncated` for cover: below 0, above the top, or else the top times the response."""
+    for i in range(start, stop, WIDTH):
+        store(values, i, load(values, i) - top * load(cells.y, (j, i)))
+    draw_truncated(values, cells.sign[j], counter, start, stop)
+    for i in range(start, stop, WIDTH):
+        y = load(cells.y, (j, i))
+        store(values, i, top * y + _unless_exact(load(values, i), load(cells.sign, (j, i)), y))
+
+
+@inner
+def redraw_latents(stream: np.ndarray, cells: Cells, j: int, values: np.ndarray) -> None:
+    """Replace a row of means by a PROBIT or COVER column's latent values around them."""
+    if cells.kind[j] == COVER:
+        _draw_censored(cells, j, cells.size[j], values, stream[0], np.int64(0), len(values))
+    else:
+        draw_truncated(values, cells.sign[j], stream[0], np.int64(0), len(values))
     stream[0] += len(values)
     for i in range(cells.n, len(values)):
         values[i] = 0.0
@@ -93,6 +114,9 @@ def _draw_latents(
             if cells.kind[j] == PROBIT:
                 combine(design, size, regression.effects[j], start, stop, z)
                 draw_truncated(z, cells.sign[j], counter + j * width, start, stop)
+            elif cells.kind[j] == COVER:
+                combine(design, size, regression.effects[j], start, stop, z)
+                _draw_censored(cells, j, cells.size[j], z, counter + j * width, start, stop)
             elif cells.kind[j] != COUNT:
                 _copy_or_impute(cells, regression, j, counter + j * width, start, stop)
             for i in range(cells.n, stop):
@@ -104,7 +128,7 @@ def _draw_latents(
                     squares += load(z, i) * load(z, i)
                 products.square[j] += total(squares)
     if first == 0:
-        _gram(design, size, products.gram)
+        _gram(design, size, products.gram[0])
 
 
 @inner

@@ -13,11 +13,10 @@ from scipy.stats import rankdata
 
 from jsdm.numerics.compiler.array_groups import ArrayGroup
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
-from jsdm.numerics.linear import dot
 from jsdm.numerics.products import combine
 from jsdm.numerics.random import accept, normal, normal_between, uniform
 from jsdm.sampler.arrays import Cells, Hierarchy, Regression, Scratch, column_count
-from jsdm.sampler.gibbs.species_prior import conditional_mean, own_part, record_change
+from jsdm.sampler.gibbs.species_prior import intercept_prior, record_change
 from jsdm.sampler.state import State
 
 _MEAN, _TRIAL = range(2)  # Scratch rows.
@@ -99,7 +98,7 @@ def _update_column(
     order: Order,
     j: int,
 ) -> None:
-    values, mean, c = cells.y[j], scratch.rows[_MEAN], regression.bounds[0]
+    values, mean = cells.y[j], scratch.rows[_MEAN]
     combine(regression.design, column_count(regression), regression.effects[j], 0, len(mean), mean)
     _redraw(stream, order, values, mean)
     _warp(stream, order, values, mean, scratch.rows[_TRIAL])
@@ -109,10 +108,8 @@ def _update_column(
         scratch.vectors[_CENTRE],
         scratch.vectors[_AFTER],
     )
-    own_part(regression, j, before)
-    weight, precision = conditional_mean(hierarchy, j, before, centre), hierarchy.precision[0]
-    slide = (dot(precision, centre, c) - dot(precision, before, c)) / precision[0]
-    slide += normal(stream) / math.sqrt(weight * precision[0])
+    slope, curvature = intercept_prior(regression, hierarchy, j, before, centre)
+    slide = slope / curvature + normal(stream) / math.sqrt(curvature)
     regression.effects[j, 0] += slide
     for i in order.rows:
         values[i] += slide

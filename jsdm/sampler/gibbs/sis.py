@@ -1,4 +1,4 @@
-"""The SIS prior's own updates: each column's variance theta and sparsity effects beta."""
+"""The SIS prior's updates: each column's variance theta and sparsity effects beta, and b_theta."""
 
 import math
 from dataclasses import dataclass
@@ -28,22 +28,29 @@ class Sparsity(ArrayGroup):
     """The SIS prior of one level."""
 
     x: np.ndarray  #: (traits, p), padded both ways
-    crowding: np.ndarray  #: (traits,) the direction in which beta gives most species a loading
+    sigma: np.ndarray  #: (traits,) the standard deviations of beta
+    #: (traits,) the direction in which beta / sigma gives most species a loading
+    crowding: np.ndarray
+    slab: np.ndarray  #: (1,) b_theta
+    slab_shape: float  #: of its gamma prior, or 0 if it is fixed
+    slab_rate: float
     alpha: float
     a_theta: float
-    b_theta: float
-    sigma_beta: float
     c_p: float
 
 
 def make_sparsity(state: State, level: int) -> Sparsity:
-    """A level's SIS prior, as kernels take it."""
-    traits, settings = state.problem.sparsity_x, state.problem.levels[level].settings
+    """A level's SIS prior, as kernels take it. For another prior, alpha is 0."""
+    traits, own = state.problem.sparsity_x, state.problem.levels[level]
+    settings = own.settings if own.prior == "SIS" else {"sigma_beta": 1.0, "b_theta": 1.0}
     x = padded(round_up(traits.shape[1]), len(traits))
     x[: traits.shape[1], : len(traits)] = traits.T
-    mean = traits.mean(axis=0)
-    numbers = {name: float(value) for name, value in settings.items()}
-    return Sparsity(x, mean / np.linalg.norm(mean), **numbers)
+    sigma = np.full(traits.shape[1], float(settings["sigma_beta"]))
+    sigma[0] = settings.get("sigma_intercept") or sigma[0]
+    mean, shape = sigma * traits.mean(axis=0), float(settings.get("b_theta_shape") or 0)
+    slab = (state.slab[level : level + 1], shape, shape / settings["b_theta"])
+    numbers = (float(settings.get(name, 0)) for name in ("alpha", "a_theta", "c_p"))
+    return Sparsity(x, sigma, mean / np.linalg.norm(mean), *slab, *numbers)
 
 
 @inner
@@ -75,10 +82,10 @@ def draw_column_prior(
     scratch: Scratch,
 ) -> None:
     """A new column's theta and beta."""
-    set_variance(regression, columns, d, prior.b_theta / gamma(stream, prior.a_theta))
+    set_variance(regression, columns, d, prior.slab[0] / gamma(stream, prior.a_theta))
     normals(stream, scratch.vectors[_NOISE], columns.beta.shape[1])
     for m in range(columns.beta.shape[1]):
-        columns.beta[d, m] = prior.sigma_beta * scratch.vectors[_NOISE, m]
+        columns.beta[d, m] = prior.sigma[m] * scratch.vectors[_NOISE, m]
     set_odds(prior, regression, columns.beta[d], d, scratch.species_rows[_LOGIT])
 
 
@@ -86,12 +93,16 @@ def draw_column_prior(
 def _draw_variances(
     stream: np.ndarray, prior: Sparsity, regression: Regression, columns: Columns, level: int
 ) -> None:
+    slab_shape, slab_rate = prior.slab_shape, prior.slab_rate
     for d in range(regression.bounds[level], regression.bounds[level + 1]):
-        shape, rate = prior.a_theta, prior.b_theta
+        shape, rate = prior.a_theta, prior.slab[0]
         for j in range(len(regression.effects)):
             shape += 0.5 * (regression.effects[j, d] != 0)
             rate += 0.5 * regression.effects[j, d] ** 2
         set_variance(regression, columns, d, rate / gamma(stream, shape))
+        slab_shape, slab_rate = slab_shape + prior.a_theta, slab_rate + 1 / columns.theta[d]
+    if prior.slab_shape > 0:
+        prior.slab[0] = gamma(stream, slab_shape) / slab_rate
 
 
 @inner
@@ -132,7 +143,7 @@ def _walk_betas(
             step = 0.15 + 0.6 * uniform(stream)
             normals(stream, trial, q)
             for m in range(q):
-                trial[m] = math.sqrt(1 - step * step) * beta[m] + step * prior.sigma_beta * trial[m]
+                trial[m] = math.sqrt(1 - step * step) * beta[m] + step * prior.sigma[m] * trial[m]
             proposed = _pattern_log_probability(prior, trial, rows)
             if accept(stream, proposed - current):
                 current = proposed
@@ -148,7 +159,7 @@ def walk_betas(state: State, level: int, prior: Sparsity) -> None:
 
 
 def update_variances(state: State, level: int, prior: Sparsity) -> None:
-    """Draw each column's theta."""
+    """Draw each column's theta, and then b_theta if it is learned."""
     state.call(_draw_variances, state.stream, prior, state.regression, state.columns, level)
 
 
@@ -181,7 +192,7 @@ def _draw_betas(
         fill(linear, 0.0, q)
         add_dots(prior.x, q, centred, 0, len(centred), linear)
         for m in range(q):
-            precision[m, m] += 1 / prior.sigma_beta**2
+            precision[m, m] += 1 / prior.sigma[m] ** 2
         draw_gaussian(stream, precision, linear, q, scratch.vectors[_NOISE])
         for m in range(q):
             columns.beta[first + h, m] = linear[m]

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from jsdm.numerics.cell_kinds import COUNT, GAUSSIAN, RANKED
+from jsdm.numerics.cell_kinds import COUNT, COVER, GAUSSIAN, RANKED
 from jsdm.numerics.compiler.elementwise import Value, elementwise, log, sqrt
 from jsdm.numerics.compiler.kernels import inline, inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, load, round_up, store
@@ -31,7 +31,7 @@ from jsdm.sampler.gibbs.species_prior import (
 )
 from jsdm.sampler.state import State
 
-_PRIOR, _SYSTEM, _WEIGHTED_GRAM, _SMALL = range(4)  # Scratch matrices.
+_PRIOR, _SYSTEM, _SMALL = range(3)  # Scratch matrices.
 # Scratch vectors.
 _BEFORE, _MEAN, _LINEAR, _WORK, _NOISE, _DEVIATION, _HURDLE, _VALUES, _USED = range(9)
 _WEIGHTED = 0  # A scratch row.
@@ -154,7 +154,7 @@ def _weighted_products(
     fill(products.cross[j], 0.0, size)
     add_dots(regression.design, size, row, 0, width, products.cross[j])
     products.square[j] = row_dot(row, cells.z[j])
-    weighted_gram(regression.design, size, cells.weight[j], scratch.matrices[_WEIGHTED_GRAM])
+    weighted_gram(regression.design, size, cells.weight[j], products.gram[cells.gram_of[j]])
 
 
 @inner
@@ -182,13 +182,15 @@ def _update_species(
         scratch.vectors[_LINEAR],
         scratch.vectors[_WORK],
     )
-    shared_precision(regression, hierarchy, prior)
     factorised_for = (0.0, 0.0)
     for j in range(len(cells.z)):
-        effects, cross, gram = regression.effects[j], products.cross[j], products.gram
+        effects, cross = regression.effects[j], products.cross[j]
+        gram, group = products.gram[cells.gram_of[j]], hierarchy.group[j]
+        if j == 0 or group != hierarchy.group[j - 1]:
+            shared_precision(regression, hierarchy.precision[group], prior)
+            factorised_for = (0.0, 0.0)
         if cells.weighted[j]:
             _weighted_products(cells, regression, products, j, scratch)
-            gram = scratch.matrices[_WEIGHTED_GRAM]
         own_part(regression, j, before)
         weight = conditional_mean(hierarchy, j, before, mean)
         combine(prior, c, mean, 0, round_up(size), linear)
@@ -205,6 +207,8 @@ def _update_species(
                 if effects[d] != 0:
                     squares += effects[d] ** 2 / regression.variance[j, d]
                     power += 1
+            if cells.kind[j] == COVER:  # Its top is rescaled too.
+                power, squares = power + 2, squares + 2 * cells.cover_rate * cells.size[j] ** 2
             g = draw_scale(stream, power, squares, weight * dot(effects, linear, size))
             cells.stretch[j] = g
             for d in range(size):
@@ -212,6 +216,8 @@ def _update_species(
                 cross[d] *= g
             if cells.kind[j] == RANKED:
                 row_set(cells.y[j], g, cells.y[j])
+            elif cells.kind[j] == COVER:
+                cells.size[j] *= g
 
         precision = cells.precision[j]
         if (precision, weight) != factorised_for or cells.weighted[j]:

@@ -5,12 +5,21 @@ import math
 import numpy as np
 
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
-from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, store
+from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, round_up, store
 from jsdm.numerics.linear import fill, set_scaled
 from jsdm.numerics.products import row_add, row_set
 from jsdm.numerics.random import accept, below, normals, uniform
 from jsdm.sampler.arrays import Cells, Regression, Scratch
-from jsdm.sampler.field import Field, colour, gather, scatter, sum_by_unit, whiten
+from jsdm.sampler.field import (
+    Field,
+    colour,
+    gather,
+    move_innovations,
+    prior_slope,
+    scatter,
+    sum_by_unit,
+    whiten,
+)
 from jsdm.sampler.state import State
 
 # Scratch rows: the likelihood's terms by unit and by row, and then vectors by unit.
@@ -19,50 +28,27 @@ _VALUES, _WHITE, _TRIAL, _DIRECTION, _NOISE = range(4, 9)
 
 
 @inner
-def prior_conditional(field: Field, g: int, white: np.ndarray, u: int) -> tuple[float, float]:
-    """The precision of unit u given all others, and the slope of its log-density."""
-    own = field.scale[g, u]
-    precision, slope = own * own, -own * white[u]
-    for link in range(field.child_start[u], field.child_start[u + 1] if g else 0):
-        child = field.children[link, 0]
-        weight = field.scale[g, child] * field.weights[g, child, field.children[link, 1]]
-        precision += weight * weight
-        slope += weight * white[child]
-    return precision, slope
-
-
-@inner
-def move_unit(
-    field: Field, g: int, values: np.ndarray, white: np.ndarray, u: int, change: float
+def row_likelihood(
+    cells: Cells, regression: Regression, d: int, slope: np.ndarray, precision: np.ndarray
 ) -> None:
-    """Change one unit's value, and the innovations with it."""
-    values[u] += change
-    white[u] += field.scale[g, u] * change
-    for link in range(field.child_start[u], field.child_start[u + 1] if g else 0):
-        child = field.children[link, 0]
-        white[child] -= (
-            field.scale[g, child] * field.weights[g, child, field.children[link, 1]] * change
-        )
-
-
-@inner
-def _likelihood(
-    cells: Cells, regression: Regression, field: Field, d: int, rows: np.ndarray
-) -> None:
-    """Leave each unit's linear term and precision in the scratch rows."""
-    linear, precision, width = rows[_BY_ROW], rows[_PRECISION_BY_ROW], cells.z.shape[1]
-    fill(linear, 0.0, width)
-    fill(precision, 0.0, width)
+    """By row, the log-likelihood's slope and curvature in factor d. The cells hold residuals."""
+    fill(slope, 0.0, len(slope))
+    fill(precision, 0.0, len(slope))
     for j in range(len(cells.z)):
         loading = regression.effects[j, d]
-        for i in range(0, width if loading != 0 else 0, WIDTH):
+        for i in range(0, len(slope) if loading != 0 else 0, WIDTH):
             weight = load(cells.weight, (j, i)) if cells.weighted[j] else lanes(1.0)
             weight *= cells.precision[j] * loading
-            value = load(cells.z, (j, i)) + loading * load(regression.design, (d, i))
-            store(linear, i, load(linear, i) + weight * value)
+            store(slope, i, load(slope, i) + weight * load(cells.z, (j, i)))
             store(precision, i, load(precision, i) + weight * loading)
-    sum_by_unit(field, linear, rows[_LINEAR])
-    sum_by_unit(field, precision, rows[_PRECISION])
+
+
+@inner
+def add_to_residuals(cells: Cells, regression: Regression, d: int, fall: np.ndarray) -> None:
+    """Keep the residuals in step with a fall in factor d."""
+    for j in range(len(cells.z)):
+        if regression.effects[j, d] != 0:
+            row_add(cells.z[j], regression.effects[j, d], fall)
 
 
 @inner
@@ -74,7 +60,7 @@ def _log_likelihood(rows: np.ndarray, values: np.ndarray, m: int) -> float:
 
 
 @inner
-def _other_range(stream: np.ndarray, g: int, count: int) -> int:
+def other_range(stream: np.ndarray, g: int, count: int) -> int:
     """A symmetric proposal: mostly nearby, sometimes anywhere. It is g itself when off the grid."""
     if uniform(stream) < 0.25:
         return below(stream, count)
@@ -84,17 +70,11 @@ def _other_range(stream: np.ndarray, g: int, count: int) -> int:
 
 @inner
 def _update_range(stream: np.ndarray, field: Field, g: int, rows: np.ndarray) -> int:
-    """A step that holds the values, then one that holds the innovations and moves the values."""
-    values, white, other, m = rows[_VALUES], rows[_WHITE], rows[_TRIAL], len(field.row)
-    new = _other_range(stream, g, len(field.scale))
-    ratio = field.log_prior[new] - field.log_prior[g] + field.log_scale[new] - field.log_scale[g]
-    for u in range(m):
-        ratio += 0.5 * white[u] ** 2
-    if accept(stream, ratio - 0.5 * whiten(field, new, values, other)):
-        g = new
-        set_scaled(white, 1.0, other, m)
-    new = _other_range(stream, g, len(field.scale))
-    colour(field, new, white, other)
+    """A step that holds the innovations, and so moves the values."""
+    values, other, m = rows[_VALUES], rows[_TRIAL], len(field.row)
+    new = other_range(stream, g, len(field.scale))
+    row_set(other[: round_up(m)], 1.0, rows[_WHITE])
+    colour(field, new, other)
     ratio = _log_likelihood(rows, other, m) - _log_likelihood(rows, values, m)
     if accept(stream, ratio + field.log_prior[new] - field.log_prior[g]):
         g = new
@@ -107,7 +87,7 @@ def _elliptical_slice(stream: np.ndarray, field: Field, g: int, rows: np.ndarray
     """Move all units at once (Murray et al. 2010). Single steps are slow if data are weak."""
     values, direction, trial, m = rows[_VALUES], rows[_DIRECTION], rows[_TRIAL], len(field.row)
     normals(stream, direction, m)
-    colour(field, g, direction, direction)
+    colour(field, g, direction)
     height = _log_likelihood(rows, values, m) + math.log(uniform(stream))
     high = 2 * math.pi * uniform(stream)
     low, angle = high - 2 * math.pi, high
@@ -136,15 +116,19 @@ def _update_units(
     values, white, noise = rows[_VALUES], rows[_WHITE], rows[_NOISE]
     for d in range(regression.bounds[level], regression.bounds[level + 1]):
         g = range_index[d]
-        _likelihood(cells, regression, field, d, rows)
+        row_likelihood(cells, regression, d, rows[_BY_ROW], rows[_PRECISION_BY_ROW])
+        sum_by_unit(field, rows[_BY_ROW], rows[_LINEAR])
+        sum_by_unit(field, rows[_PRECISION_BY_ROW], rows[_PRECISION])
         gather(field, regression.design[d], values)
         whiten(field, g, values, white)
         normals(stream, noise, m)
         for u in range(m):
-            precision, slope = prior_conditional(field, g, white, u)
-            variance = 1 / (precision + rows[_PRECISION, u])
-            slope += rows[_LINEAR, u] - rows[_PRECISION, u] * values[u]
-            move_unit(field, g, values, white, u, variance * slope + math.sqrt(variance) * noise[u])
+            variance = 1 / (field.precision[g, u] + rows[_PRECISION, u])
+            slope = prior_slope(field, g, white, u) + rows[_LINEAR, u]
+            rows[_LINEAR, u] += rows[_PRECISION, u] * values[u]
+            change = variance * slope + math.sqrt(variance) * noise[u]
+            values[u] += change
+            move_innovations(field, g, white, u, change)
         if len(field.scale) > 1:
             range_index[d] = g = _update_range(stream, field, g, rows)
         if g:
@@ -152,9 +136,7 @@ def _update_units(
         row_set(rows[_BY_ROW], 1.0, regression.design[d])
         scatter(field, values, regression.design[d])
         row_add(rows[_BY_ROW], -1.0, regression.design[d])
-        for j in range(len(cells.z)):
-            if regression.effects[j, d] != 0:
-                row_add(cells.z[j], regression.effects[j, d], rows[_BY_ROW])
+        add_to_residuals(cells, regression, d, rows[_BY_ROW])
 
 
 def update_unit_factors(state: State, level: int) -> None:

@@ -2,8 +2,8 @@
 
 Where the sites say little of a term, its coefficients and their prior hold each other in place.
 Here the coefficients follow the prior: their deviations from it stay fixed while b and A move, and
-are sheared and stretched along with V. Given z, each eigenvector of w'w (an "axis") is a regression
-of its own.
+are sheared and stretched along with V. The moves go along the eigenvectors of w'w (the "axes"),
+which are independent regressions given z unless the cells are weighted.
 """
 
 import math
@@ -13,22 +13,22 @@ import numpy as np
 
 from jsdm.numerics.compiler.array_groups import ArrayGroup
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
-from jsdm.numerics.compiler.lanes import WIDTH, load, padded, round_up, store
+from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, padded, round_up, store, total
 from jsdm.numerics.linear import add_scaled, dot, fill
-from jsdm.numerics.products import add_dots, combine, row_add, row_dot, row_set, weighted_gram
-from jsdm.numerics.random import accept, normal, relax_gaussian
+from jsdm.numerics.products import combine, row_add, row_dot, row_set
+from jsdm.numerics.random import accept, normal
 from jsdm.sampler.arrays import Cells, Hierarchy, Products, Regression, Scratch, column_count
-from jsdm.sampler.gibbs.hierarchy import RELAXATION
-from jsdm.sampler.gibbs.species_prior import own_part
+from jsdm.sampler.gibbs.hierarchy import RELAXATION, move_along_axis
+from jsdm.sampler.gibbs.species_prior import of_group, set_deviations, tabulate_deviations
 from jsdm.sampler.state import State
 
 _STRETCHES = 5
-# Tables of axes by species: the log-likelihood's slope, the change in the coefficients so far,
-# their deviations, and those as the hierarchy keeps them.
-_SLOPE, _CHANGE, _DEVIATION, _KEPT = range(4)
-_NOISE_PRECISION, _WEIGHED, _ROW = range(3)  # The axes' rows.
-_OLD, _NEW, _NOISE, _FITTED, _OWN = range(5)  # Scratch vectors.
-_GRAM, _SYSTEM, _WORK = range(3)  # Scratch matrices.
+# Tables of axes by species: the log-likelihood's slope, the change in the coefficients so far, and
+# their deviations.
+_SLOPE, _CHANGE, _DEVIATION = range(3)
+_FITTED = 0  # A scratch vector.
+_WORK, _CURVATURE = range(2)  # Scratch matrices.
+_ROW = -1  # A scratch row by species.
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +36,8 @@ class _Axes(ArrayGroup):
     vectors: np.ndarray  #: (axes, terms)
     inverse: np.ndarray  #: (terms, axes)
     information: np.ndarray  #: (axes,) the eigenvalues
-    x: np.ndarray  #: (q, p)
-    tables: np.ndarray  #: (4, axes, p)
-    rows: np.ndarray  #: (3, p) the noise precisions, and room to work in
+    tables: np.ndarray  #: (3, axes, p)
+    curvature: np.ndarray  #: (axes, axes, p) of the log-likelihood
     sigma_b: float
     tau: float
     learn_covariance: bool
@@ -51,104 +50,74 @@ def _rotate(by: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
 
 
 @inner
-def _rotate_precision(by: np.ndarray, precision: np.ndarray, work: np.ndarray) -> None:
+def _rotate_square(by: np.ndarray, square: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
+    """out = by square by', for the leading block of a symmetric matrix. `out` may be `square`."""
     c = len(by)
     for a in range(c):
         for b in range(c):
-            work[a, b] = dot(by[a], precision[b], c)
+            work[a, b] = dot(by[a], square[b], c)
     for a in range(c):
         for b in range(a + 1):
-            precision[a, b] = precision[b, a] = dot(work[a], by[b], c)
-
-
-@inner
-def _weigh(axes: _Axes, row: np.ndarray) -> None:
-    """Leave the row times the noise precisions among the axes' rows."""
-    for j in range(0, len(row), WIDTH):
-        store(axes.rows, (_WEIGHED, j), load(axes.rows, (_NOISE_PRECISION, j)) * load(row, j))
+            out[a, b] = out[b, a] = dot(work[a], by[b], c)
 
 
 @inner
 def _move(axes: _Axes, a: int, factor: float, row: np.ndarray) -> None:
     """Add factor * row to the coefficients along one axis."""
     row_add(axes.tables[_CHANGE, a], factor, row)
-    _weigh(axes, row)
-    row_add(axes.tables[_SLOPE, a], -factor * axes.information[a], axes.rows[_WEIGHED])
+    for b in range(len(axes.vectors)):
+        for j in range(0, len(row), WIDTH):
+            fall = factor * load(axes.curvature, (a, b, j)) * load(row, j)
+            store(axes.tables, (_SLOPE, b, j), load(axes.tables, (_SLOPE, b, j)) - fall)
 
 
 @inner
 def _tabulate(
     cells: Cells,
     regression: Regression,
+    hierarchy: Hierarchy,
     products: Products,
     axes: _Axes,
     scratch: Scratch,
-    trait_effect: np.ndarray,
 ) -> None:
     c, size, rows = regression.bounds[0], column_count(regression), scratch.species_rows
-    fitted, own = scratch.vectors[_FITTED], scratch.vectors[_OWN]
-    for row in range(2 * c):
-        fill(rows[row], 0.0, rows.shape[1])
+    fitted, own = scratch.vectors[_FITTED], scratch.matrices[_CURVATURE]
+    tabulate_deviations(regression, hierarchy, rows, fitted)
+    _rotate(axes.vectors, rows, axes.tables[_DEVIATION])
     for j in range(len(cells.z)):
-        axes.rows[_NOISE_PRECISION, j] = cells.precision[j]
-        combine(products.gram, size, regression.effects[j], 0, round_up(c), fitted)
-        own_part(regression, j, own)
-        for term in range(c):
-            rows[term, j] = cells.precision[j] * (products.cross[j, term] - fitted[term])
-            rows[c + term, j] = own[term]
-    for term in range(c):
-        combine(axes.x, len(axes.x), trait_effect[term], 0, rows.shape[1], axes.rows[_ROW])
-        row_add(rows[c + term], -1.0, axes.rows[_ROW])
-        fill(axes.tables[_CHANGE, term], 0.0, rows.shape[1])
+        gram, precision = products.gram[cells.gram_of[j]], cells.precision[j]
+        combine(gram, size, regression.effects[j], 0, round_up(c), fitted)
+        if cells.weighted[j]:
+            _rotate_square(axes.vectors, gram, scratch.matrices[_WORK], own)
+        for a in range(c):
+            rows[a, j] = precision * (products.cross[j, a] - fitted[a])
+            axes.curvature[a, a, j] = precision * axes.information[a]
+            for b in range(c if cells.weighted[j] else 0):
+                axes.curvature[a, b, j] = precision * own[a, b]
     _rotate(axes.vectors, rows, axes.tables[_SLOPE])
-    _rotate(axes.vectors, rows[c:], axes.tables[_DEVIATION])
+    for a in range(c):
+        fill(axes.tables[_CHANGE, a], 0.0, rows.shape[1])
 
 
 @inner
 def _move_means(
-    stream: np.ndarray,
-    regression: Regression,
-    axes: _Axes,
-    scratch: Scratch,
-    trait_effect: np.ndarray,
+    stream: np.ndarray, regression: Regression, hierarchy: Hierarchy, axes: _Axes, scratch: Scratch
 ) -> None:
     """Draw b and A, one axis at a time."""
-    (c, q), regressors = trait_effect.shape, scratch.species_rows
-    size, width = q + (column_count(regression) - c if axes.tau > 0 else 0), regressors.shape[1]
-    gram, system, old, new = (
-        scratch.matrices[_GRAM],
-        scratch.matrices[_SYSTEM],
-        scratch.vectors[_OLD],
-        scratch.vectors[_NEW],
-    )
+    c, q, regressors = regression.bounds[0], len(hierarchy.x), scratch.species_rows
+    row = regressors[_ROW]
     for k in range(q):
-        row_set(regressors[k], 1.0, axes.x[k])
-    for k in range(q, size):
-        for j in range(len(regression.effects)):
-            regressors[k, j] = regression.effects[j, c + k - q]
-        fill(regressors[k][len(regression.effects) :], 0.0, width - len(regression.effects))
-    weighted_gram(regressors, size, axes.rows[_NOISE_PRECISION], gram)
+        row_set(regressors[k], 1.0, hierarchy.x[k])
+    for d in range(c, column_count(regression)):
+        for j in range(len(row)):
+            regressors[q + d - c, j] = regression.effects[j, d] if j < len(hierarchy.group) else 0.0
     for a in range(c):
-        axis, information = axes.vectors[a], axes.information[a]
-        fill(old, 0.0, q)
-        for term in range(c):
-            add_scaled(old, axis[term], trait_effect[term], q)
-        for k in range(size):
-            if k >= q:
-                old[k] = dot(axis, regression.shift[c + k - q], c)
-            row_set(system[k][: round_up(size)], information, gram[k])
-        combine(system, size, old, 0, round_up(size), new)
-        add_dots(regressors, size, axes.tables[_SLOPE, a], 0, width, new)
-        for k in range(size):
-            system[k, k] += 1 / (axes.sigma_b if k < q else axes.tau) ** 2
-        relax_gaussian(stream, system, new, old, RELAXATION, size, scratch.vectors[_NOISE])
-        add_scaled(new, -1.0, old, size)
-        for term in range(c):
-            add_scaled(trait_effect[term], axis[term], new, q)
-        for k in range(q, size):
-            add_scaled(regression.shift[c + k - q], new[k], axis, c)
-        combine(regressors, size, new, 0, width, axes.rows[_ROW])
-        _move(axes, a, 1.0, axes.rows[_ROW])
+        row_set(row, 1.0, axes.curvature[a, a])
+        axis, slope = axes.vectors[a], axes.tables[_SLOPE, a]
+        move_along_axis(
+            stream, regression, hierarchy, scratch, axis, row, slope, axes.sigma_b, axes.tau
+        )
+        _move(axes, a, 1.0, row)
 
 
 @inner
@@ -167,23 +136,26 @@ def _draw_stretch(
 
 
 @inner
-def _move_covariance(stream: np.ndarray, precision: np.ndarray, axes: _Axes) -> None:
+def _move_covariance(
+    stream: np.ndarray, hierarchy: Hierarchy, group: int, axes: _Axes, row: np.ndarray
+) -> None:
     """For each pair of axes, add a multiple of the second's deviations to the first's.
 
     V changes to match, so only its own prior and the likelihood weigh the multiple. For two axes
     that is a normal draw.
     """
-    c, deviation, kept = len(precision), axes.tables[_DEVIATION], axes.tables[_KEPT]
-    whole = 0.0
-    for j in range(axes.rows.shape[1]):
-        whole += axes.rows[_NOISE_PRECISION, j]
+    precision, deviation = hierarchy.precision[group], axes.tables[_DEVIATION]
+    c = len(precision)
     for a in range(c):
         for b in range(c):
-            slope = row_dot(axes.tables[_SLOPE, a], deviation[b])
-            _weigh(axes, deviation[b])
-            curvature = axes.information[a] * row_dot(axes.rows[_WEIGHED], deviation[b])
+            of_group(hierarchy, group, deviation[b], row)
+            slope, summed = row_dot(axes.tables[_SLOPE, a], row), lanes(0.0)
+            for j in range(0, len(row), WIDTH):
+                summed += load(axes.curvature, (a, a, j)) * load(row, j) * load(row, j)
+            curvature = total(summed)
             if a == b:  # The step must not depend on V. It suits deviations of about a half.
-                step = 2 / math.sqrt(2 * (c + 1) + 0.25 * axes.information[a] * whole)
+                whole = row_dot(axes.curvature[a, a], hierarchy.member[group])
+                step = 2 / math.sqrt(2 * (c + 1) + 0.25 * whole)
                 t = _draw_stretch(stream, slope, curvature, precision[a, a], c + 1, step) - 1
                 back = 1 / (1 + t) - 1
             else:
@@ -191,9 +163,8 @@ def _move_covariance(stream: np.ndarray, precision: np.ndarray, axes: _Axes) -> 
                 t = (1 - RELAXATION) * variance * (slope + precision[a, b])
                 t += math.sqrt((1 - RELAXATION**2) * variance) * normal(stream)
                 back = -t
-            _move(axes, a, t, deviation[b])
-            row_add(deviation[a], t, deviation[b])
-            row_add(kept[a], t, kept[b])
+            _move(axes, a, t, row)
+            row_add(deviation[a], t, row)
             add_scaled(precision[b], back, precision[a], c)
             for k in range(c):
                 precision[k, b] += back * precision[k, a]
@@ -208,35 +179,35 @@ def _interweave(
     products: Products,
     axes: _Axes,
     scratch: Scratch,
-    trait_effect: np.ndarray,
 ) -> None:
-    _tabulate(cells, regression, products, axes, scratch, trait_effect)
-    _move_means(stream, regression, axes, scratch, trait_effect)
+    rows, work = scratch.species_rows, scratch.matrices[_WORK]
+    _tabulate(cells, regression, hierarchy, products, axes, scratch)
+    _move_means(stream, regression, hierarchy, axes, scratch)
     if axes.learn_covariance:
-        _rotate(axes.vectors, hierarchy.deviation, axes.tables[_KEPT])
-        _rotate_precision(axes.vectors, hierarchy.precision, scratch.matrices[_WORK])
-        _move_covariance(stream, hierarchy.precision, axes)
-        _rotate_precision(axes.inverse, hierarchy.precision, scratch.matrices[_WORK])
-        _rotate(axes.inverse, axes.tables[_KEPT], hierarchy.deviation)
-    _rotate(axes.inverse, axes.tables[_CHANGE], scratch.species_rows)
+        for group in range(len(hierarchy.member)):
+            precision = hierarchy.precision[group]
+            _rotate_square(axes.vectors, precision, work, precision)
+            _move_covariance(stream, hierarchy, group, axes, rows[_ROW])
+            _rotate_square(axes.inverse, precision, work, precision)
+        _rotate(axes.inverse, axes.tables[_DEVIATION], rows)
+        set_deviations(hierarchy, rows)
+    _rotate(axes.inverse, axes.tables[_CHANGE], rows)
     for j in range(len(cells.z)):
         for term in range(regression.bounds[0]):
-            regression.effects[j, term] += scratch.species_rows[term, j]
+            regression.effects[j, term] += rows[term, j]
 
 
 class InterweavingUpdate:
-    """z and its products must be current, and no column may be weighted."""
+    """z and its products must be current."""
 
     def __init__(self, state: State) -> None:
         problem = state.problem
-        (p, q), c = problem.x.shape, problem.w.shape[1]
+        p, c = len(problem.y), problem.w.shape[1]
         information, inverse = np.linalg.eigh(problem.w.T @ problem.w)
-        x = padded(q, p)
-        x[:, :p] = problem.x.T
-        arrays = (inverse.T.copy(), inverse.copy(), np.maximum(information, 0.0), x)
+        arrays = (inverse.T.copy(), inverse.copy(), np.maximum(information, 0.0))
         numbers = (float(problem.sigma_b), float(problem.tau), problem.learn_covariance)
-        self._axes = _Axes(*arrays, padded(4, c, p), padded(3, p), *numbers)
+        self._axes = _Axes(*arrays, padded(3, c, p), padded(c, c, p), *numbers)
 
     def __call__(self, state: State) -> None:
         groups = (state.cells, state.regression, state.hierarchy, state.products, self._axes)
-        state.call(_interweave, state.stream, *groups, state.scratch, state.trait_effect)
+        state.call(_interweave, state.stream, *groups, state.scratch)

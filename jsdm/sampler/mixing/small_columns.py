@@ -4,7 +4,7 @@ Given its factor a column is all but certain, so births from the prior change th
 only through empty ones, which are rare. Here a column with a few members comes or goes at once.
 
 Without the column, member j's standardised residual e is N(0, 1). With it, e = k eta + sqrt(1 -
-k^2) noise, which is N(0, 1) again: a probit or ranked species is rescaled by s = sqrt(1 +
+k^2) noise, which is N(0, 1) again: a species with unit noise is rescaled by s = sqrt(1 +
 loading^2), and a Gaussian one gives up some of its noise. The members join one by one. Given the
 earlier ones eta is N(f, M), which gives the next one's likelihood with its latent values integrated
 out, and a good proposal for its loading. The product of these likelihood ratios decides the move,
@@ -16,11 +16,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jsdm.numerics.cell_kinds import GAUSSIAN, PROBIT, RANKED
+from jsdm.numerics.cell_kinds import COVER, GAUSSIAN, PROBIT, RANKED
+from jsdm.numerics.cell_likelihoods import probit_cell
 from jsdm.numerics.compiler.array_groups import ArrayGroup
 from jsdm.numerics.compiler.elementwise import log
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
-from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, store, total
+from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, total
 from jsdm.numerics.linear import (
     cholesky,
     dot,
@@ -30,7 +31,7 @@ from jsdm.numerics.linear import (
     solve_lower,
     solve_upper,
 )
-from jsdm.numerics.products import combine, row_add, row_dot, row_set
+from jsdm.numerics.products import combine, row_add, row_set
 from jsdm.numerics.random import accept, below, normal, normals, uniform
 from jsdm.sampler.arrays import (
     Cells,
@@ -43,11 +44,15 @@ from jsdm.sampler.arrays import (
     remove_column,
 )
 from jsdm.sampler.gibbs.births import prepare_column
-from jsdm.sampler.gibbs.hierarchy import in_tree_basis
-from jsdm.sampler.gibbs.latent import redraw_probit
+from jsdm.sampler.gibbs.latent import redraw_latents
 from jsdm.sampler.gibbs.sis import Sparsity, set_odds
-from jsdm.sampler.gibbs.species_prior import add_to_species, own_part
-from jsdm.sampler.mixing.collapsed.density import probit_cell
+from jsdm.sampler.gibbs.species_prior import (
+    add_to_species,
+    along_loadings,
+    contrasts_of,
+    log_prior,
+    own_part,
+)
 from jsdm.sampler.state import State
 
 _TRIES = 8
@@ -165,6 +170,8 @@ def _join(
     for other in range(free, column_count(regression)):
         if other != d and effects[other] != 0:
             free, squares = free + 1, squares + effects[other] ** 2 / regression.variance[j, other]
+    if cells.kind[j] == COVER:  # Its top is rescaled too.
+        free, squares = free + 2, squares + 2 * cells.cover_rate * cells.size[j] ** 2
     weight += free * math.log(s) - 0.5 * (s * s - 1) * squares / (1.0 if birth else s * s)
 
     variance = noise + k * k * unknown
@@ -173,7 +180,7 @@ def _join(
         if birth and cells.kind[j] == PROBIT:
             row_set(e, 1 / math.sqrt(variance), rows[_MEAN])
             row_add(e, k / math.sqrt(variance), rows[_FACTOR])
-            redraw_probit(stream, cells, j, e)
+            redraw_latents(stream, cells, j, e)
             row_set(e, math.sqrt(variance), e)
             row_add(e, -1.0, rows[_MEAN])
     row_set(rows[_FACTOR], noise / variance, rows[_FACTOR])
@@ -207,7 +214,7 @@ def _hierarchy_gain(
         rows[_DEVIATIONS : _DEVIATIONS + c],
         rows[_DEVIATIONS + c : _DEVIATIONS + 2 * c],
     )
-    in_tree_basis(hierarchy, regression.effects, d, rows[_LOADINGS])
+    contrasts_of(hierarchy, regression.effects, d, rows[_LOADINGS])
     for term in range(c):
         row_set(without[term], 1.0, hierarchy.deviation[term])
         row_add(without[term], 0.0 if birth else regression.shift[d, term], rows[_LOADINGS])
@@ -220,17 +227,11 @@ def _hierarchy_gain(
         add_to_species(
             hierarchy, with_it if birth else without, j, s - 1 if birth else 1 / s - 1, work[_OWN]
         )
-    gain, mass = 0.0, 0.0
-    for m in range(rows.shape[1]):
-        mass += hierarchy.inverse[m] * rows[_LOADINGS, m] ** 2
+    gain = log_prior(hierarchy, with_it, rows[_WORK]) - log_prior(hierarchy, without, rows[_WORK])
+    along_loadings(hierarchy, with_it, rows[_LOADINGS], work[_PULL], system, rows[_WORK])
     for term in range(c):
-        for sign, deviation in ((0.5, without), (-0.5, with_it)):
-            combine(deviation, c, hierarchy.precision[term], 0, rows.shape[1], rows[_WORK])
-            for m in range(0, rows.shape[1], WIDTH):
-                store(rows, (_WORK, m), load(rows, (_WORK, m)) * load(hierarchy.inverse, m))
-            gain += sign * row_dot(rows[_WORK], deviation[term])
-        work[_PULL, term] = move.tau * row_dot(rows[_WORK], rows[_LOADINGS])
-        set_scaled(system[term], move.tau**2 * mass, hierarchy.precision[term], c)
+        work[_PULL, term] *= move.tau
+        set_scaled(system[term], move.tau**2, system[term], c)
         system[term, term] += 1
     cholesky(system, c)
     solve_lower(system, work[_PULL], c)
@@ -279,6 +280,8 @@ def _settle(
         effects[d] = loading if birth else 0.0
         if cells.kind[j] == RANKED:
             row_set(cells.y[j], g, cells.y[j])
+        elif cells.kind[j] == COVER:
+            cells.size[j] *= g
         if birth:
             row_set(z, g / math.sqrt(cells.precision[j]), scratch.factor_rows[place])
             row_add(z, -loading, factor)
@@ -287,7 +290,7 @@ def _settle(
                 regression.design, column_count(regression), effects, 0, len(z), scratch.rows[_MEAN]
             )
             row_set(z, 1.0, scratch.rows[_MEAN])
-            redraw_probit(stream, cells, j, z)
+            redraw_latents(stream, cells, j, z)
             row_add(z, -1.0, scratch.rows[_MEAN])
         else:
             row_add(z, loading, factor)
@@ -307,7 +310,7 @@ def _propose_column(
     """A new column in the last place, with a loading of 1 for its members."""
     d = prepare_column(stream, prior, regression, columns, 0.0, scratch)
     for m in range(len(prior.crowding)):
-        columns.beta[d, m] -= _TILT * prior.sigma_beta * prior.crowding[m]
+        columns.beta[d, m] -= _TILT * prior.sigma[m] * prior.crowding[m]
     set_odds(prior, regression, columns.beta[d], d, scratch.species_rows[_WORK])
     for j in range(len(regression.effects)):
         regression.effects[j, d] = (
@@ -345,7 +348,9 @@ def _small_columns(
         )
         if count == 0:
             continue
-        crowding = dot(prior.crowding, columns.beta[d], len(prior.crowding)) / prior.sigma_beta
+        crowding = 0.0
+        for m in range(len(prior.crowding)):
+            crowding += prior.crowding[m] * columns.beta[d, m] / prior.sigma[m]
         ratio, unknown = math.log(prior.alpha / small) + _TILT * (crowding + _TILT / 2), 1.0
         fill(scratch.rows[_FACTOR], 0.0, cells.z.shape[1])
         for place in range(count):

@@ -45,7 +45,13 @@ class PublishedChain:
             self.sweeps, self._state = 0, initial_state(self._setup, factors, self._rng)
         else:
             self.sweeps = int(snapshot["sweeps"])
-            self._state = State(**{f.name: np.array(snapshot[f.name]) for f in fields(State)})
+            # Format 1 has one V, and no b_theta.
+            saved = {
+                "b_theta": self._setup.b_theta,
+                **snapshot,
+                "V": np.array(snapshot["V"], ndmin=3),
+            }
+            self._state = State(**{f.name: np.array(saved[f.name]) for f in fields(State)})
             self._rng.bit_generator.state = json.loads(snapshot["random"].tobytes())
 
     def advance(self, sweeps: int) -> None:
@@ -67,7 +73,6 @@ class PublishedChain:
         coef[:, 0] += self._problem.center
         draw = {
             "coef": coef,
-            "trait_effect": state.b,
             "level_n_factors": np.array([state.rho.sum()]),
             "loadings.0": scale * state.loadings[:, state.rho],
             "sparsity_effect.0": state.beta[:, state.rho],
@@ -75,8 +80,9 @@ class PublishedChain:
         }
         if self._setup.tau > 0:
             draw["factor_shift.0"] = state.A[:, state.rho]
-        if self._setup.learn_v:
-            draw["coef_covariance"] = state.V
+        effects = np.array(np.hsplit(state.b, len(state.V)))
+        learned = {"coef_covariance": state.V} if self._setup.learn_v else {}
+        draw |= self._problem.hierarchy_draw(trait_effect=effects, **learned)
         if self._setup.gaussian.any():
             draw["noise_variance"] = self._problem.scale**2 * state.sigma2
         return draw

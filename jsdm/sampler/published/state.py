@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from jsdm.errors import InputError
-from jsdm.numerics.cell_kinds import COUNT, GAUSSIAN, RANKED
+from jsdm.numerics.cell_kinds import COVER, GAUSSIAN, PROBIT, RANKED
 from jsdm.sampler.problem import Problem
 
 
@@ -20,12 +20,14 @@ class Setup:
     y: np.ndarray  # (n, p), NaN where missing
     gaussian: np.ndarray  # (p,), False for a probit column
     w: np.ndarray  # (n, c)
-    x: np.ndarray  # (p, q), traits for the coefficients
+    group: np.ndarray  # (p,), of species that share b and V
+    x: np.ndarray  # (p, q), traits for the coefficients, with places for each group
     x_sparsity: np.ndarray  # (p, r), traits for the sparsity pattern
     alpha: float
     a_theta: float
     b_theta: float
-    sigma_beta: float
+    b_theta_shape: float | None
+    sigma_beta: np.ndarray  # (r,)
     c_p: float
     tau: float
     sigma_b: float
@@ -41,7 +43,8 @@ class State:
     z: np.ndarray  # (n, p)
     mu: np.ndarray  # (p, c)
     b: np.ndarray  # (c, q)
-    V: np.ndarray  # (c, c)
+    V: np.ndarray  # (groups, c, c)
+    b_theta: np.ndarray  # ()
     sigma2: np.ndarray  # (p,)
     v: np.ndarray  # (H,), the last is 1
     rho: np.ndarray  # (H,)
@@ -65,11 +68,12 @@ def unsupported(problem: Problem) -> list[str]:
     parts = {
         f"the {' or '.join(priors)} prior": bool(priors),
         "ordinal or copula responses": (problem.kind == RANKED).any(),
-        "counts": (problem.kind == COUNT).any(),
+        "cover": (problem.kind == COVER).any(),
+        "counts": not np.isin(problem.kind, (PROBIT, GAUSSIAN, RANKED, COVER)).all(),
         "a model with no random level": not levels,
         "several random levels": len(levels) > 1,
         "a grouped, spatial or temporal level": any(level.keep_factors for level in levels),
-        "a phylogeny": problem.relatedness is not None,
+        "a phylogeny": problem.kinship is not None,
     }
     return [name for name, present in parts.items() if present]
 
@@ -81,18 +85,23 @@ def make_setup(problem: Problem) -> Setup:
             f"The published sampler can't fit {'; '.join(parts)}. It covers the SIS prior with "
             "probit or Gaussian responses and independent sites. Use the exact sampler."
         )
+    settings = dict(problem.levels[0].settings)
+    sigma = np.full(problem.sparsity_x.shape[1], settings["sigma_beta"])
+    sigma[0] = settings.pop("sigma_intercept") or sigma[0]
+    settings["sigma_beta"] = sigma
     return Setup(
         y=problem.y.T,
         gaussian=problem.kind == GAUSSIAN,
         w=problem.w,
-        x=problem.x,
+        group=problem.group,
+        x=problem.x_by_group,
         x_sparsity=problem.sparsity_x,
         tau=problem.tau,
         sigma_b=problem.sigma_b,
         learn_v=problem.learn_covariance,
         a_sigma=problem.noise_prior[0],
         b_sigma=problem.noise_prior[1],
-        **problem.levels[0].settings,
+        **settings,
     )
 
 
@@ -101,11 +110,13 @@ def inclusion_probability(setup: Setup, beta: np.ndarray) -> np.ndarray:
     return setup.c_p * expit(setup.x_sparsity @ beta)
 
 
-def draw_columns(setup: Setup, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+def draw_columns(
+    setup: Setup, b_theta: float, count: int, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
     """Draw inactive columns from the prior, as the fields of `State` that have a column axis."""
     (n, p), c = setup.y.shape, setup.w.shape[1]
-    theta = setup.b_theta / rng.gamma(setup.a_theta, size=count)
-    beta = rng.normal(0.0, setup.sigma_beta, (setup.x_sparsity.shape[1], count))
+    theta = b_theta / rng.gamma(setup.a_theta, size=count)
+    beta = rng.normal(0.0, setup.sigma_beta[:, None], (setup.x_sparsity.shape[1], count))
     shift = rng.normal(0.0, setup.tau, (c, count))
     return {
         "v": np.append(rng.beta(1.0, setup.alpha, count - 1), 1.0),
@@ -122,13 +133,14 @@ def draw_columns(setup: Setup, count: int, rng: np.random.Generator) -> dict[str
 def initial_state(setup: Setup, factors: int, rng: np.random.Generator) -> State:
     """Start with `factors` active columns from the prior, and one inactive column after them."""
     p, c = setup.y.shape[1], setup.w.shape[1]
-    columns = draw_columns(setup, factors + 1, rng)
+    columns = draw_columns(setup, setup.b_theta, factors + 1, rng)
     columns["rho"][:factors] = True
     return State(
         z=np.array(np.nan_to_num(setup.y), order="C"),
         mu=np.zeros((p, c)),
         b=np.zeros((c, setup.x.shape[1])),
-        V=np.eye(c),
+        V=np.tile(np.eye(c), (setup.group.max() + 1, 1, 1)),
+        b_theta=np.array(setup.b_theta),
         sigma2=np.ones(p),
         **columns,
     )

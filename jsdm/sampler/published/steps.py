@@ -15,17 +15,20 @@ Generator = np.random.Generator
 
 def update_coefficients(setup: Setup, state: State, rng: Generator) -> None:
     """Step 1: mu."""
-    prior = np.linalg.inv(state.V)
+    prior = np.linalg.inv(state.V)[setup.group]
     precision = prior + (setup.w.T @ setup.w) / state.sigma2[:, None, None]
     evidence = (state.z - state.eta @ state.loadings.T).T @ setup.w / state.sigma2[:, None]
-    state.mu = _normal_rows(precision, evidence + setup.x @ state.b.T @ prior, rng)
+    state.mu = _normal_rows(
+        precision, evidence + np.einsum("jab,jb->ja", prior, setup.x @ state.b.T), rng
+    )
 
 
 def update_trait_effects(setup: Setup, state: State, rng: Generator) -> None:
     """Step 2: b. Its rows are drawn together, since they depend on each other if V is learned."""
-    prior = np.linalg.inv(state.V)
-    precision = np.kron(prior, setup.x.T @ setup.x) + np.eye(state.b.size) / setup.sigma_b**2
-    linear = (prior @ state.mu.T @ setup.x).ravel()
+    precision, linear = np.eye(state.b.size) / setup.sigma_b**2, np.zeros(state.b.size)
+    for group, prior in enumerate(np.linalg.inv(state.V)):
+        x, mu = setup.x[setup.group == group], state.mu[setup.group == group]
+        precision, linear = precision + np.kron(prior, x.T @ x), linear + (prior @ mu.T @ x).ravel()
     state.b = _normal_columns(precision, linear, rng).reshape(state.b.shape)
 
 
@@ -33,11 +36,12 @@ def update_coefficient_covariance(setup: Setup, state: State, rng: Generator) ->
     """V, when it is learned. The paper fixes it."""
     if not setup.learn_v:
         return
-    p, c = state.mu.shape
-    deviation = state.mu - setup.x @ state.b.T
-    scale = np.eye(c) + deviation.T @ deviation
-    root = _normal_columns(scale, np.zeros((c, p + c + 1)), rng)
-    state.V = np.linalg.inv(root @ root.T)
+    for group in range(len(state.V)):
+        deviation = (state.mu - setup.x @ state.b.T)[setup.group == group]
+        p, c = deviation.shape
+        scale = np.eye(c) + deviation.T @ deviation
+        root = _normal_columns(scale, np.zeros((c, p + c + 1)), rng)
+        state.V[group] = np.linalg.inv(root @ root.T)
 
 
 def update_latent(setup: Setup, state: State, rng: Generator) -> None:
@@ -117,9 +121,12 @@ def update_active_columns(setup: Setup, state: State, rng: Generator) -> None:
 
 
 def update_column_variances(setup: Setup, state: State, rng: Generator) -> None:
-    """Step 7.2: theta."""
-    rate = setup.b_theta + (state.lambda_star**2).sum(axis=0) / 2
+    """Step 7.2: theta. Then b_theta, if it is learned; the paper fixes it."""
+    rate = state.b_theta + (state.lambda_star**2).sum(axis=0) / 2
     state.theta = rate / rng.gamma(setup.a_theta + len(state.phi) / 2, size=rate.size)
+    if shape := setup.b_theta_shape:
+        rate = shape / setup.b_theta + (1 / state.theta).sum()
+        state.b_theta = np.array(rng.gamma(shape + setup.a_theta * state.theta.size) / rate)
 
 
 def update_sparsity(setup: Setup, state: State, rng: Generator) -> None:
@@ -158,7 +165,7 @@ def adapt_truncation(setup: Setup, state: State, rng: Generator) -> None:
     if kept.sum() == kept.size - 1:
         kept[-1] = True
         state.v[-1] = min(rng.beta(1.0, setup.alpha), np.nextafter(1.0, 0.0))
-    for name, fresh in draw_columns(setup, 1, rng).items():
+    for name, fresh in draw_columns(setup, float(state.b_theta), 1, rng).items():
         setattr(state, name, np.concatenate([getattr(state, name)[..., kept], fresh], axis=-1))
 
 

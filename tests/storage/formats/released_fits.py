@@ -16,6 +16,7 @@ import jsdm
 from jsdm.fitting import driver, workers
 from jsdm.fitting.checkpoint import Checkpoint
 from tests.tiny_runs import TREE, tiny_community
+from tests.verification.joint import relatedness
 
 RUN = {"warmup": 40, "thin": 1, "chains": 2, "seed": 1, "jobs": 1, "progress": False}
 #: The cut-off run was to have this many draws in each chain.
@@ -75,6 +76,8 @@ def flattened(value, name="problem"):
     if dataclasses.is_dataclass(value):
         parts = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         parts.pop("cache", None)
+        if "kinship" in parts:  # Format 1's sampler took the tree as a matrix.
+            parts["relatedness"] = value.kinship and relatedness(value.kinship)
     elif isinstance(value, dict):
         parts = value
     elif isinstance(value, tuple):

@@ -32,6 +32,9 @@ def recorded(path, prefix):
 
 def assert_same_problem(problem, path):
     """What has been added to the sampler's input since is not looked at."""
+    if "group" not in recorded(path, "problem."):  # All shared one hierarchy, and a fixed slab.
+        assert not problem["problem.group"].any()
+        assert {str(problem[name]) for name in problem if "b_theta_shape" in name} == {"None"}
     for name, expected in recorded(path, "problem.").items():
         actual = problem[f"problem.{name}"]
         assert actual.shape == expected.shape, name

@@ -3,10 +3,10 @@
 Given the other species' z, a site's factors are N(f, M), and the design holds f. The species' own
 z then has mean `design' effects` and variance s^2 = noise + loadings' M loadings.
 
-Moves work on a `point`. For probit and ranked columns that is the effects over s, so that the
-likelihood is that of a plain regression, and a change in a loading leaves the species' prevalence
-alone. A Gaussian column's point is its effects: s is held, and the noise takes up the change.
-Counts always have M = 0.
+Moves work on a `point`. For probit, ranked and cover columns that is the effects over s, so that
+the likelihood is that of a plain regression, and a change in a loading leaves the species'
+prevalence alone. A cover's top over s is held. A Gaussian column's point is its effects: s is held,
+and the noise takes up the change. Counts always have M = 0.
 """
 
 import math
@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jsdm.numerics.cell_kinds import COUNT, GAUSSIAN, PROBIT
-from jsdm.numerics.compiler.elementwise import Value, elementwise, log, softplus, where
+from jsdm.numerics.cell_kinds import COVER, GAUSSIAN, LOGNORMAL, PROBIT, RANKED, TRUNCATED
+from jsdm.numerics.cell_likelihoods import censored_cell, count_cell, probit_cell, truncated_cell
+from jsdm.numerics.compiler.elementwise import Value, elementwise, exp, log, where
 from jsdm.numerics.compiler.kernels import inline, inner
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, round_up, store, total
-from jsdm.numerics.normal import split_cdf
 from jsdm.numerics.products import add_dots, combine
 
 
@@ -27,14 +27,16 @@ class Target(NamedTuple):
 
     kind: int
     size: int  #: columns
-    parameter: float  #: GAUSSIAN: s^2. COUNT: the size. Otherwise 1
+    parameter: float  #: GAUSSIAN: s^2. COVER: the top over s. Otherwise 1
     weight: float  #: of the hierarchical prior
     noise_shape: float
     noise_rate: float
+    cover_rate: float
     design: np.ndarray
     sign: np.ndarray
-    y: np.ndarray  #: the counts, or z; for RANKED, z / s
-    offset: np.ndarray
+    y: np.ndarray  #: the counts or cover, or z; for RANKED, z / s
+    offset: np.ndarray  #: what turns a count's predictor into log-odds, or a log rate
+    second: np.ndarray  #: a count's failures; for LOGNORMAL, the precision of a held log rate
     covariance: np.ndarray  #: M, with zeros for the columns that are not integrated out
     prior: np.ndarray  #: the shared precision
     work: np.ndarray  #: vectors, of which the first two are LINEAR and PRECISION
@@ -46,44 +48,48 @@ LINEAR, PRECISION, _COVARIED, _PULL = range(4)
 
 
 @elementwise
-def probit_cell(mean: Value, sign: Value) -> tuple[Value, Value, Value]:
-    """(a, b, slope), where the likelihood is a exp(b). A missing cell gives 1."""
-    part, exponent, slope = split_cdf.formula(sign * mean)
-    return where(abs(sign) > 0, part, 1), exponent, sign * slope
-
-
-@elementwise
-def count_cell(logit: Value, y: Value, size: Value) -> tuple[Value, Value]:
-    """A count's log-likelihood, up to a constant, and its slope."""
-    value, chance = softplus.formula(logit)
-    return y * logit - (y + size) * value, y - (y + size) * chance
+def _log_rate_cell(value: Value, y: Value, precision: Value) -> tuple[Value, Value]:
+    """A Poisson count at this log rate; or, with a precision, a held log rate's residual."""
+    rate, held = exp.formula(value), precision > 0
+    density = where(held, -0.5 * precision * value * value, y * value - rate)
+    return density, where(held, -precision * value, y - rate)
 
 
 @inline
 def _log_likelihood(target: Target) -> float:
     """Replace the linear predictor in `row` by the log-likelihood's slope."""
-    row, summed = target.row, lanes(0.0)
-    if target.kind == PROBIT:
+    row, summed, kind = target.row, lanes(0.0), target.kind
+    if kind in (PROBIT, COVER):
         for start in range(0, len(row), 32 * WIDTH):
             product = lanes(1.0)
             for i in range(start, min(start + 32 * WIDTH, len(row)), WIDTH):
-                part, exponent, slope = probit_cell(load(row, i), load(target.sign, i))
+                mean, sign = load(row, i), load(target.sign, i)
+                if kind == PROBIT:
+                    part, exponent, slope = probit_cell(mean, sign)
+                else:
+                    y = load(target.y, i)
+                    part, exponent, slope = censored_cell(mean - target.parameter * y, sign, y)
                 product, summed = product * part, summed + exponent
                 store(row, i, slope)
             summed += log(product)
-    elif target.kind == COUNT:
-        log_size = math.log(target.parameter)
-        for i in range(0, len(row), WIDTH):
-            logit, seen = load(row, i) + load(target.offset, i) - log_size, load(target.sign, i)
-            value, slope = count_cell(logit, load(target.y, i), target.parameter)
-            summed += seen * value
-            store(row, i, seen * slope)
-    else:
+    elif kind in (GAUSSIAN, RANKED):
         precision = 1 / target.parameter
         for i in range(0, len(row), WIDTH):
             residual = load(target.y, i) - load(row, i)
             summed -= 0.5 * precision * residual * residual
             store(row, i, precision * residual)
+    else:
+        for i in range(0, len(row), WIDTH):
+            seen, y, second = load(target.sign, i), load(target.y, i), load(target.second, i)
+            mean = seen * (load(row, i) + load(target.offset, i))
+            if kind == LOGNORMAL:
+                value, slope = _log_rate_cell(mean, y, second)
+            elif kind == TRUNCATED:
+                value, slope = truncated_cell(mean, y, second)
+            else:
+                value, slope = count_cell(mean, y, second)
+            summed += seen * value
+            store(row, i, seen * slope)
     return total(summed)
 
 
@@ -116,6 +122,8 @@ def log_density(target: Target, point: np.ndarray, free: int, gradient: np.ndarr
         linear, square = linear + value * load(work, (LINEAR, d)), square + value * pull
         store(work, (_PULL, d), s * (load(work, (LINEAR, d)) - s * pull))
     along, curve = s * total(linear), s * s * total(square)
+    if target.kind == COVER:  # The top is rescaled too, and its prior is 2 t exp(-rate t^2).
+        free, curve = free + 2, curve + 2 * target.cover_rate * (s * target.parameter) ** 2
     if target.kind == GAUSSIAN:
         extra = -(target.noise_shape + 1) * math.log(room) - target.noise_rate / room
         outward = 2 * (target.noise_shape + 1 - target.noise_rate / room) / room

@@ -10,15 +10,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jsdm.numerics.cell_kinds import COUNT, GAUSSIAN, PROBIT, RANKED
+from jsdm.numerics.cell_kinds import (
+    BINOMIAL,
+    COUNT,
+    COVER,
+    GAUSSIAN,
+    LOGNORMAL,
+    PROBIT,
+    RANKED,
+    TRUNCATED,
+)
 from jsdm.numerics.compiler.array_groups import ArrayGroup
-from jsdm.numerics.compiler.elementwise import exp
+from jsdm.numerics.compiler.elementwise import Value, elementwise, exp, where
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, round_up, store
 from jsdm.numerics.linear import dot, fill, set_scaled
 from jsdm.numerics.products import combine, row_add, row_set, weighted_gram
 from jsdm.sampler.arrays import Cells, Hierarchy, Regression, Scratch, column_count
-from jsdm.sampler.gibbs.latent import redraw_probit
+from jsdm.sampler.gibbs.latent import redraw_latents
 from jsdm.sampler.gibbs.row_factors import factor_precision, row_columns, update_row_factors
 from jsdm.sampler.gibbs.species_prior import (
     conditional_mean,
@@ -32,7 +41,7 @@ from jsdm.sampler.state import State
 
 _BEFORE, _MEAN, _GAIN, _PIVOT = range(12, 16)  # Work vectors, after those of the moves.
 _PRIOR, _COVARIANCE, _METRIC = range(3)  # Scratch matrices.
-_ROW = 0  # A scratch row.
+_ROW, _OFFSET, _SECOND = range(3)  # Scratch rows.
 _ACCEPTANCE = 0.7
 
 
@@ -44,8 +53,6 @@ class _Visit(ArrayGroup):
     step: np.ndarray
     noise_shape: float
     noise_rate: float
-    size: np.ndarray
-    offset: np.ndarray
 
 
 @inner
@@ -84,18 +91,92 @@ def _condition(
         row_add(target.covariance[a][: round_up(size)], -factor * gain[a], gain)
 
 
+@elementwise
+def _censored_information(excess: Value, sign: Value, value: Value) -> Value:
+    """Close to the Fisher information, with wider tails."""
+    return where(abs(sign) > 0, 0.62 * exp.formula(-0.33 * excess * excess), where(value > 0, 1, 0))
+
+
+@elementwise
+def _log_rate_information(rate: Value, y: Value, precision: Value) -> Value:
+    return where(precision > 0, precision, 0.5 * (y + rate / (1 + rate)))
+
+
+@elementwise
+def _hold(
+    value: Value, mean: Value, y: Value, offset: Value, precision: Value
+) -> tuple[Value, Value]:
+    """A log rate stays if its count says more than the noise does. Otherwise its noise stays."""
+    held = y > precision
+    return where(held, -value, offset + value - mean), where(held, precision, 0)
+
+
+@elementwise
+def _followed(value: Value, mean: Value, own_offset: Value, offset: Value, second: Value) -> Value:
+    return where(second > 0, value, mean + own_offset - offset)
+
+
+@inner
+def _lay_out_counts(cells: Cells, regression: Regression, j: int, rows: np.ndarray) -> None:
+    """Fill `Target.offset` and `Target.second`."""
+    mean, size, log_size = rows[_ROW], cells.size[j], math.log(cells.size[j])
+    if cells.likelihood[j] == LOGNORMAL:
+        combine(
+            regression.design, column_count(regression), regression.effects[j], 0, len(mean), mean
+        )
+    for i in range(0, len(mean), WIDTH):
+        y, offset, second = load(cells.y, (j, i)), load(cells.offset, i) - log_size, lanes(size)
+        if cells.likelihood[j] == BINOMIAL:
+            second = load(cells.trials, i) - y
+        elif cells.likelihood[j] == LOGNORMAL:
+            count = load(cells.counts, (j, i))
+            offset, second = _hold(y, load(mean, i), count, offset, cells.precision[j])
+        store(rows, (_OFFSET, i), offset)
+        store(rows, (_SECOND, i), second)
+
+
+@inner
+def _move_log_rates(cells: Cells, j: int, target: Target, point: np.ndarray) -> None:
+    """The log rates that were not held follow the new predictor."""
+    combine(target.design, target.size, point, 0, len(target.row), target.row)
+    for i in range(0, len(target.row), WIDTH):
+        offsets = load(target.offset, i), load(cells.offset, i)
+        value = _followed(
+            load(cells.y, (j, i)),
+            load(target.row, i),
+            offsets[0],
+            offsets[1],
+            load(target.second, i),
+        )
+        store(cells.y, (j, i), load(target.sign, i) * value)
+
+
 @inner
 def _fill_metric(target: Target, typical: np.ndarray, n: int, out: np.ndarray) -> None:
     """The information at the species' typical coefficients, plus the prior's precision."""
     row, size = target.row, target.size
     combine(target.design, len(typical), typical, 0, len(row), row)
     for i in range(0, len(row), WIDTH):
-        mean, sign, weight = load(row, i), load(target.sign, i), lanes(1 / target.parameter)
-        if target.kind == PROBIT:  # Close to the Fisher information, with wider tails.
-            weight = sign * sign * 0.62 * exp(-0.33 * mean * mean)
-        elif target.kind == COUNT:
-            count = 0.5 * (load(target.y, i) + exp(mean + load(target.offset, i)))
-            weight = sign / (1 / count + weight)
+        mean, sign, y = load(row, i), load(target.sign, i), load(target.y, i)
+        if target.kind == PROBIT:
+            weight = _censored_information(mean, sign, 0.0)
+        elif target.kind == COVER:
+            weight = _censored_information(mean - target.parameter * y, sign, y)
+        elif target.kind in (GAUSSIAN, RANKED):
+            weight = lanes(1 / target.parameter)
+        else:
+            odds, second = exp(sign * (mean + load(target.offset, i))), load(target.second, i)
+            if target.kind == LOGNORMAL:
+                weight = _log_rate_information(odds, y, second)
+            elif target.kind == BINOMIAL:
+                share = 0.5 * (odds / (1 + odds) + (y + 0.5) / (y + second + 1))
+                weight = (y + second) * share * (1 - share)
+            else:
+                count = 0.5 * (
+                    y - (sign if target.kind == TRUNCATED else lanes(0.0)) + odds * second
+                )
+                weight = 1 / (1 / count + 1 / second)
+            weight *= sign
         store(row, i, weight)
     weighted_gram(target.design, size, row, out)
     for a in range(size):
@@ -143,44 +224,40 @@ def _visit_species(
         scratch.matrices[_METRIC],
         scratch.vectors,
     )
-    shared_precision(regression, hierarchy, prior)
+    rows, group = scratch.rows, -1
     _factor_covariance(cells, regression, first, last, scratch, covariance)
     for j in visit.species:
-        kind, z, point = cells.kind[j], cells.z[j], work[POINT]
+        kind = cells.kind[j] if visit.has_latents else cells.likelihood[j]
+        z, point, y = cells.z[j], work[POINT], cells.z[j]
+        if hierarchy.group[j] != group:
+            group = hierarchy.group[j]
+            shared_precision(regression, hierarchy.precision[group], prior)
+        if kind == LOGNORMAL or cells.kind[j] == COUNT:
+            _lay_out_counts(cells, regression, j, rows)
+        if kind == LOGNORMAL:
+            y = cells.counts[j]
+        elif cells.kind[j] in (COUNT, COVER):
+            y = cells.y[j]
         weight = _prepare(regression, hierarchy, prior, j, work)
-        arrays = (
-            regression.design,
-            cells.sign[j],
-            cells.y[j] if kind == COUNT else z,
-            visit.offset,
-            covariance,
-            prior,
-            work,
-            scratch.rows[_ROW],
-        )
-        target = Target(
-            kind,
-            size,
-            visit.size[j] if kind == COUNT else 1.0,
-            weight,
-            visit.noise_shape,
-            visit.noise_rate,
-            *arrays,
-        )
+        priors = (weight, visit.noise_shape, visit.noise_rate, cells.cover_rate)
+        data = (regression.design, cells.sign[j], y, rows[_OFFSET], rows[_SECOND])
+        given = (*priors, *data, covariance, prior, work, rows[_ROW])
+        target = Target(kind, size, 1.0, *given)
         _condition(cells, regression, first, last, target, j, -1.0)
         variance = 1 / cells.precision[j] + factor_variance(target, point)
         if kind == GAUSSIAN:
-            target = Target(
-                kind, size, variance, weight, visit.noise_shape, visit.noise_rate, *arrays
-            )
-        else:
+            target = Target(kind, size, variance, *given)
+        elif kind != LOGNORMAL:
             set_scaled(point, 1 / math.sqrt(variance), point, size)
+        if kind == COVER:
+            cells.size[j] /= math.sqrt(variance)
+            target = Target(kind, size, cells.size[j], *given)
         if kind == RANKED:
             row_set(z, 1 / math.sqrt(variance), z)
 
         _fill_metric(target, visit.typical[j], cells.n, metric)
         chance = move_point(stream, target, metric, regression.odds[j], c, visit.step[j])
-        if adapt:
+        if adapt and kind == cells.likelihood[j]:
             visit.step[j] = min(visit.step[j] * math.exp(2 * adapt * (chance - _ACCEPTANCE)), 1.0)
             for term in range(c):
                 visit.typical[j, term] += adapt * (point[term] - visit.typical[j, term])
@@ -189,13 +266,17 @@ def _visit_species(
         set_scaled(regression.effects[j], s, point, size)
         if kind == GAUSSIAN:
             cells.precision[j] = 1 / (variance - factor_variance(target, point))
+        elif kind == LOGNORMAL:
+            _move_log_rates(cells, j, target, point)
         elif visit.has_latents:
-            if kind == PROBIT:
+            if kind != RANKED:
                 combine(regression.design, size, point, 0, width, z)
-                redraw_probit(stream, cells, j, z)
+                redraw_latents(stream, cells, j, z)
             row_set(z, s, z)
             if kind == RANKED:
                 row_set(cells.y[j], 1.0, z)
+            elif kind == COVER:
+                cells.size[j] *= s
         _condition(cells, regression, first, last, target, j, 1.0)
         record_change(regression, hierarchy, j, work[_BEFORE], work[_MEAN])
 
@@ -204,15 +285,13 @@ class CollapsedUpdate:
     """Moves some species with their latent values integrated out.
 
     With `has_latents`, z must be current, and the row factors must be drawn next. Without, the
-    factors stay as they are, the species must be probit or count ones, and z must be drawn afresh
-    after this.
+    factors stay as they are, the species must not be GAUSSIAN or RANKED ones, and z must be drawn
+    afresh after this.
     """
 
     def __init__(self, state: State, species: np.ndarray, has_latents: bool) -> None:
         shape, rate = state.problem.noise_prior
-        self._visit = _Visit(
-            species, has_latents, state.typical, state.step, shape, rate, state.size, state.offset
-        )
+        self._visit = _Visit(species, has_latents, state.typical, state.step, shape, rate)
 
     def __call__(self, state: State) -> None:
         first, last = row_columns(state) if self._visit.has_latents else (0, 0)
