@@ -18,7 +18,7 @@ _HOMES = {
     "api.fit": ("Fit",),
     "api.stored": ("load", "resume"),
     "api.validation": ("cross_validate", "RandomFolds", "GroupFolds", "SpatialBlocks"),
-    "api.hmsc": ("read_hmsc", "compare", "export_hmsc"),
+    "api.hmsc": ("read_hmsc", "read_hmsc_model", "compare", "export_hmsc"),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 

@@ -1,4 +1,4 @@
-"""Read Hmsc's fits, write models for Hmsc to fit, and compare any two fits."""
+"""Read Hmsc's models and fits, write models for Hmsc to fit, and compare any two fits."""
 
 from __future__ import annotations
 
@@ -14,14 +14,15 @@ import xarray as xr
 from jsdm.analysis.assessment.comparison import Names, Tables, compare_results
 from jsdm.analysis.posterior.result import Result
 from jsdm.api.fit import Fit
-from jsdm.api.stored import as_fit
-from jsdm.errors import InputError
+from jsdm.api.model import Model
+from jsdm.api.stored import as_fit, as_model
+from jsdm.errors import InputError, note
 from jsdm.fitting.draw_log import DrawLog
 from jsdm.fitting.posterior import build_posterior
 from jsdm.model.specification import Specification
 from jsdm.storage.atomic import check_writable, replacing
 from jsdm.storage.hmsc.export import export_model
-from jsdm.storage.hmsc.read import read_fitted
+from jsdm.storage.hmsc.read import read_fitted, read_unfitted
 from jsdm.storage.spreadsheet import write_csv
 
 if TYPE_CHECKING:
@@ -39,12 +40,43 @@ def read_hmsc(path: str | os.PathLike[str], *, name: str | None = None) -> Fit:
     `name` picks one of several models in the file, such as "m" or "models[[2]]". A model with a
     feature that jsdm cannot represent is refused, and the feature is named.
     """
-    model, chains, settings = read_fitted(path, name)
+    model, chains, settings, notes = read_fitted(path, name)
+    for text in notes:
+        note(text)
     logs = [DrawLog(io.BytesIO()) for _ in chains]
     for log, chain in zip(logs, chains, strict=True):
         for draw in chain:
             log.append(draw)
     return as_fit(Result(model, build_posterior(model, xr.Dataset(), logs), settings))
+
+
+def read_hmsc_model(path: str | os.PathLike[str], name: str | None = None) -> Model:
+    """Open an Hmsc model from R's `saveRDS` or `save`, fitted or not, to fit it here.
+
+    Parameters
+    ----------
+    path
+        The file. It may hold other objects too. R is not needed, and nothing in the file is run.
+    name
+        One of several models in the file, such as "m", "models[[2]]" or its name in a list.
+
+    Returns
+    -------
+    Model
+        With the object's data, formulas, traits, levels, tree and families, and Hmsc's priors. A
+        feature that jsdm cannot represent is refused by name, and a setting that it does not follow
+        gets a note.
+
+    Examples
+    --------
+    >>> model = jsdm.read_hmsc_model("unfitted_models.RData", "presence-absence")  # doctest: +SKIP
+    >>> fit = model.fit(seed=1)  # doctest: +SKIP
+    """
+    model = read_unfitted(path, name).model
+    for part in (model.community, model.design, model.trait_design, model):
+        for text in part.notes:
+            note(text)
+    return as_model(model)
 
 
 def export_hmsc(

@@ -8,6 +8,7 @@ from jsdm.api.fit import Fit, sampled
 from jsdm.api.model import Model
 from jsdm.common.shell import shell_word
 from jsdm.errors import InputError, note
+from jsdm.model.specification import Specification
 from jsdm.storage.fit_file import read_fit
 
 
@@ -43,8 +44,13 @@ def resume(
 
 def as_fit(result: Result) -> Fit:
     """Give a result, and its model, the methods that users call."""
-    model = result.model
-    if not isinstance(model, Model):
-        model = Model.__new__(Model)
-        vars(model).update(vars(result.model))
-    return Fit(model, result.posterior, result.settings, result.states)
+    return Fit(as_model(result.model), result.posterior, result.settings, result.states)
+
+
+def as_model(specification: Specification) -> Model:
+    """Give a specification the methods that users call."""
+    if isinstance(specification, Model):
+        return specification
+    model = Model.__new__(Model)
+    vars(model).update(vars(specification))
+    return model

@@ -6,6 +6,9 @@ import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
+import typer
+
+from jsdm.cli.from_hmsc import hmsc_model
 from jsdm.cli.options import DataOptions, LengthOptions, ModelOptions, option, with_groups
 from jsdm.errors import InputError, Note
 
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
 
 @with_groups
 def command(
+    context: typer.Context,
     data: DataOptions,
     model: ModelOptions,
     length: LengthOptions,
@@ -25,11 +29,15 @@ def command(
 ) -> None:
     """Check files and formulas without fitting, and estimate the time and memory."""
     from jsdm.common.problems import Problems
+    from jsdm.community.overview import describe
 
     problems = Problems()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", Note)
-        built = _build(data, model, problems)
+        if built := hmsc_model(context, data, model):
+            print(describe(built.community), repr(built), sep="\n\n")
+        else:
+            built = _build(data, model, problems)
     if notes := dict.fromkeys(str(warning.message) for warning in caught):
         print("\nNotes", *(f"  - {text}" for text in notes), sep="\n")
     if built is not None:

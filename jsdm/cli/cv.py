@@ -6,7 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import typer
+
 from jsdm.cli.console import say
+from jsdm.cli.from_hmsc import model_from
 from jsdm.cli.lock import writing_into
 from jsdm.cli.options import (
     ComputeOptions,
@@ -84,6 +87,7 @@ class FoldOptions:
 
 @with_groups
 def command(
+    context: typer.Context,
     data: DataOptions,
     model: ModelOptions,
     division: FoldOptions,
@@ -97,7 +101,7 @@ def command(
     from jsdm.fitting.cross_validation import cross_validate
     from jsdm.storage.spreadsheet import write_csv
 
-    built = model.build(data.read(model.drop_incomplete))
+    built = model_from(context, data, model)
     rule = division.rule(built.community)
     # The prefix keeps these apart from the user's own sites.csv and folds.csv.
     files = {} if out is None else {name: out / f"cv_{name}.csv" for name in _TABLES}

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+import typer
+
 from jsdm.cli.console import say
 from jsdm.cli.folder import RunFolder
+from jsdm.cli.from_hmsc import model_from
 from jsdm.cli.options import (
     ComputeOptions,
     DataOptions,
@@ -38,6 +41,7 @@ class StopOptions:
 
 @with_groups
 def command(
+    context: typer.Context,
     data: DataOptions,
     model: ModelOptions,
     length: LengthOptions,
@@ -52,15 +56,7 @@ def command(
     """Fit a model, and write its tables, figures and report."""
     folder = RunFolder(out)
     folder.claim(overwrite)
-    fit_into(
-        folder,
-        model.build(data.read(model.drop_incomplete)),
-        length,
-        sampling,
-        stop,
-        compute,
-        overwrite,
-    )
+    fit_into(folder, model_from(context, data, model), length, sampling, stop, compute, overwrite)
 
 
 def fit_into(

@@ -46,7 +46,11 @@ class DataOptions:
     """Which files to read, how, and which sites and species to keep."""
 
     responses: Annotated[
-        str, typer.Argument(metavar="RESPONSES", help="A table of sites by species, or of records.")
+        str,
+        typer.Argument(
+            metavar="RESPONSES",
+            help="A table of sites by species, or of records; or an R file with an Hmsc model.",
+        ),
     ]
     sites: Annotated[
         list[str] | None,
@@ -89,6 +93,9 @@ class DataOptions:
     blank: Annotated[str | None, option("absent|missing", "What an empty response means.")] = None
     decimal: Annotated[str | None, option("MARK", "The decimal mark, if it is unclear.")] = None
     encoding: Annotated[str | None, option("NAME", "The text encoding, if it is unclear.")] = None
+    name: Annotated[str | None, option("MODEL", "Which Hmsc model, if the file has several.")] = (
+        None
+    )
 
     def read(self, drop_incomplete: bool = False) -> Community:
         """Read, join and filter the files."""

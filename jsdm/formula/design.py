@@ -57,6 +57,12 @@ class Design:
         """The matrix that the prior stands on: products are those of centred variables."""
         return self.for_prior(self.matrix)
 
+    @property
+    def centred_terms(self) -> tuple[str, ...]:
+        """The terms whose column in `prior_matrix` is far from their own."""
+        pairs = zip(self.terms[1:], self.matrix.T[1:], self.prior_matrix.T[1:], strict=True)
+        return tuple(term for term, own, centred in pairs if origins.differs_much(own, centred))
+
     def for_prior(self, rows: np.ndarray) -> np.ndarray:
         """Turn rows of `matrix`, or those from `apply`, into rows of `prior_matrix`."""
         return rows if self.prior_basis is None else rows @ self.prior_basis

@@ -96,6 +96,12 @@ def centred_column(product: Product, names: Collection[str] | None = None) -> np
     return (column - column.mean()) / (column.std(ddof=1) or 1.0)
 
 
+def differs_much(column: np.ndarray, centred: np.ndarray) -> bool:
+    """Say whether centring a product's variables matters to its prior."""
+    sizes = np.linalg.norm(column) * np.linalg.norm(centred)
+    return bool(abs(column @ centred) < _NEARLY_CENTRED * sizes)
+
+
 @dataclass(frozen=True, eq=False)
 class Centring:
     """`matrix @ basis` is the design with as many variables centred as its span allows.
@@ -132,7 +138,7 @@ def centre(matrix: np.ndarray, products: Sequence[Product], sizes: np.ndarray) -
                 own, others, _ = span.split(matrix[:, j], column)
                 centred[:, j] = np.sign(own) * column
                 weights[j, j], weights[lower, j] = abs(own), others
-                if abs(column @ matrix[:, j]) < _NEARLY_CENTRED * (len(column) - 1):
+                if differs_much(matrix[:, j], column):
                     moved[j] = names
         lower += alike
     weights[np.abs(weights) < _ROUNDING] = 0.0

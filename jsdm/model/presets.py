@@ -1,6 +1,6 @@
 """Named settings for the priors other than that of the loadings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -68,6 +68,8 @@ PRESETS = {
         separate=False,
     ),
 }
+#: Hmsc with YScale = TRUE.
+PRESETS["hmsc_scaled"] = replace(PRESETS["hmsc"], standardise=True)
 
 
 def find_preset(name: str) -> Preset:

@@ -34,7 +34,7 @@ class Covariates:
 
 def read_covariates(hmsc: RValue, part: str, labels: pd.Index, notes: list[str]) -> Covariates:
     """Translate the part "X" or "Tr": by its formula if possible, or else by its matrix."""
-    table = pd.DataFrame(hmsc[f"{part}Data"].columns(), index=labels)
+    table = _table(hmsc[f"{part}Data"], labels)
     formula, matrix = hmsc[f"{part}Formula"], hmsc[part]
     names = matrix.labels(1)
     if empty := [n for n, v in zip(names, matrix.array().T, strict=True) if not v.any()]:
@@ -46,10 +46,24 @@ def read_covariates(hmsc: RValue, part: str, labels: pd.Index, notes: list[str])
             f"The {part}Formula ~{formula_text(formula)} is not one that jsdm can repeat, so the "
             f"columns of the matrix {part} are the variables. New rows need those columns."
         )
-    return _from_matrix(table, hmsc, part)
+    return _from_matrix(table, hmsc, part, notes)
 
 
-def _from_matrix(table: pd.DataFrame, hmsc: RValue, part: str) -> Covariates:
+def _table(frame: RValue, labels: pd.Index) -> pd.DataFrame:
+    """Factors keep their unused levels and their order, which as.numeric() and `<` go by."""
+    columns = frame.columns()
+    for name, column in frame.items:
+        if column.inherits("factor"):
+            levels = column.attribute("levels").strings()
+            columns[name] = pd.Categorical(column.texts(), levels, column.inherits("ordered"))
+        elif column.attribute("dim").array()[1:].tolist() == [1]:  # As scale() leaves it.
+            columns[name] = column.array()[:, 0]
+    return pd.DataFrame(
+        {name: columns[name] for name in frame.labels(1) if name in columns}, labels
+    )
+
+
+def _from_matrix(table: pd.DataFrame, hmsc: RValue, part: str, notes: list[str]) -> Covariates:
     """Take the columns as variables, but not those that the intercept and earlier ones give."""
     kept = [np.ones(len(table))]
     table, terms = table.copy(), []
@@ -58,6 +72,8 @@ def _from_matrix(table: pd.DataFrame, hmsc: RValue, part: str) -> Covariates:
             kept.append(values)
             terms.append(name.replace("`", ""))
             table[terms[-1]] = values
+        elif np.ptp(values) > 0:
+            notes.append(f"Left out {name!r} of {part}, which follows from the columns before it.")
     return _translate(table, " + ".join(map(quote, terms)) or "1", hmsc, part)
 
 

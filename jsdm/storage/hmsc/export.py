@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import jinja2
 import numpy as np
@@ -15,8 +15,6 @@ import pandas as pd
 from jsdm.common.labels import label_text
 from jsdm.common.wording import listing
 from jsdm.errors import InputError, note
-from jsdm.formula.design import Design
-from jsdm.formula.functions import factor
 from jsdm.model.families import find_family
 from jsdm.model.levels import Grouping, Kind
 from jsdm.model.presets import find_preset
@@ -24,15 +22,8 @@ from jsdm.model.priors import MGP
 from jsdm.model.specification import Specification
 from jsdm.storage.atomic import check_writable, replacing
 from jsdm.storage.hmsc.r_code import expression_literal, string_literal
+from jsdm.storage.hmsc.variables import Variables, variables_for_r
 from jsdm.storage.spreadsheet import write_csv
-
-
-class _Variables(NamedTuple):
-    """The columns that a formula uses, and the order of the classes in those that have them."""
-
-    table: pd.DataFrame
-    classes: dict[str, tuple[str, ...]]
-    formula: str
 
 
 def export_model(
@@ -40,8 +31,10 @@ def export_model(
 ) -> Path:
     """Write the files into `folder`, and give the path of the script to run."""
     _check_families(model)
-    sites = _variables(model.design, model.community.sites)
-    traits = _variables(model.trait_design, model.community.traits.iloc[model.responses.species])
+    sites = variables_for_r(model.design, model.community.sites)
+    traits = variables_for_r(
+        model.trait_design, model.community.traits.iloc[model.responses.species]
+    )
     tables = _tables(model, sites, traits)
     texts = _texts(model, sites, traits)
     target = Path(folder)
@@ -69,15 +62,7 @@ def _check_families(model: Specification) -> None:
         raise InputError(*problems)
 
 
-def _variables(design: Design, table: pd.DataFrame) -> _Variables:
-    used = table.rename(columns=str)[list(design.columns)].infer_objects()
-    classes = {name: factor(used[name]) for name in used if used[name].dtype.kind not in "iuf"}
-    for name, values in classes.items():
-        used[name] = values.labels
-    return _Variables(used, {name: v.levels for name, v in classes.items()}, design.formula)
-
-
-def _tables(model: Specification, sites: _Variables, traits: _Variables) -> dict[str, pd.DataFrame]:
+def _tables(model: Specification, sites: Variables, traits: Variables) -> dict[str, pd.DataFrame]:
     rows = pd.Index(model.community.y.index.map(label_text), name="site")
     columns = pd.Index(model.responses.labels.map(label_text), name="species")
     values = model.responses.values
@@ -114,7 +99,7 @@ def _coordinates(grouping: Grouping) -> pd.DataFrame:
     return pd.DataFrame(points, pd.Index(_units(grouping), name="unit"), names)
 
 
-def _texts(model: Specification, sites: _Variables, traits: _Variables) -> dict[str, str]:
+def _texts(model: Specification, sites: Variables, traits: Variables) -> dict[str, str]:
     scripts = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("scripts")),
         undefined=jinja2.StrictUndefined,
@@ -124,13 +109,12 @@ def _texts(model: Specification, sites: _Variables, traits: _Variables) -> dict[
     scripts.filters.update(string=string_literal, strings=_strings, expression=expression_literal)
     layout = model.responses.layout
     distributions = layout.by_column(lambda family: family.in_hmsc).tolist()
-    standardised = any(part.standardised for part in layout.species_parts)
     values = {
         "sites": sites,
         "traits": traits,
         "levels": [_level(grouping) for grouping in model.levels],
         "distributions": distributions[:1] if len(set(distributions)) == 1 else distributions,
-        "standardise": find_preset(model.preset).standardise and standardised,
+        "standardise": _scales_responses(model),
         "offset_columns": _offset_columns(model),
         "phylogeny": _phylogeny(model),
         "differences": _differences(model),
@@ -143,6 +127,11 @@ def _texts(model: Specification, sites: _Variables, traits: _Variables) -> dict[
         numbers = tuple(str(j + 1) for j in range(len(tree.species)))
         texts["tree.nwk"] = replace(tree, species=numbers).newick.replace("'", "") + "\n"
     return texts
+
+
+def _scales_responses(model: Specification) -> bool:
+    standardised = any(part.standardised for part in model.responses.layout.species_parts)
+    return standardised and find_preset(model.preset).standardise
 
 
 def _phylogeny(model: Specification) -> str | None:
@@ -182,8 +171,15 @@ def _level(grouping: Grouping) -> dict[str, Any]:
 def _differences(model: Specification) -> list[str]:
     """How the model that Hmsc will fit differs from this one."""
     differences = []
-    if model.preset != "hmsc" or not all(isinstance(g.prior, MGP) for g in model.levels):
-        differences.append("Hmsc will use its own priors. To fit those in jsdm, use preset='hmsc'.")
+    same = "hmsc_scaled" if _scales_responses(model) else "hmsc"
+    as_in_hmsc = model.preset in ("hmsc", "hmsc_scaled")
+    if not as_in_hmsc or not all(isinstance(g.prior, MGP) for g in model.levels):
+        differences.append(f"Hmsc will use its own priors. To fit those here, use preset={same!r}.")
+    if terms := model.design.centred_terms + model.trait_design.centred_terms:
+        differences.append(
+            f"Hmsc does not centre the variables in {listing(terms)}, so its prior can hide their "
+            "effects. To prevent that, write the formula as in scale(a) * b or poly(x, 2)."
+        )
     differences += [part.unlike_hmsc for part in model.responses.layout.parts if part.unlike_hmsc]
     if sum(grouping.kind.placed for grouping in model.levels) > 1:
         differences.append("Hmsc 3.4-0 fails with more than one spatial or temporal level.")

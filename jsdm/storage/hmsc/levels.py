@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jsdm.common.labels import label_text
+from jsdm.common.wording import listing
 from jsdm.community.coordinates import embed
 from jsdm.errors import InputError
 from jsdm.model.levels import Level
@@ -42,9 +43,12 @@ def read_levels(
             column = _add_column(sites, name, values, covariates, reserved)
             if place is not None and not temporal:
                 places[column] = place
-            process = _process(theirs, name, notes)
             level = replace(
-                level, column=column, spatial=column in places, temporal=temporal, **process
+                level,
+                column=column,
+                spatial=column in places,
+                temporal=temporal,
+                neighbours=_neighbours(theirs) if place else None,
             )
         if level.name != name:
             notes.append(f"Hmsc's level {name!r} is called {level.name!r} here.")
@@ -94,7 +98,8 @@ def _plain_level(hmsc: RValue) -> str | None:
 
 def _prior(level: RValue) -> MGP:
     nu, a1, b1, a2, b2 = (level[key].number() for key in ("nu", "a1", "b1", "a2", "b2"))
-    return MGP(nu, a1, b1, a2, b2)
+    fewest, most = level["nfMin"].number(2), level["nfMax"].number(np.inf)
+    return MGP(nu, a1, b1, a2, b2, n_factors=int(most) if 1 <= most <= fewest else None)
 
 
 def _place(level: RValue, units: list[str], sites: pd.Index) -> Place | None:
@@ -105,17 +110,17 @@ def _place(level: RValue, units: list[str], sites: pd.Index) -> Place | None:
     values = given.array()
     rows = given.labels(0) or [str(row + 1) for row in range(len(values))]
     table = pd.DataFrame(values, rows, given.labels(1) or ["x", "y"][: values.shape[1]])
+    if absent := [unit for unit in dict.fromkeys(units) if unit not in table.index]:
+        raise InputError(
+            f"the units {listing(absent, 3)} of the study design have no coordinates. Make them "
+            "the row names of the level's sData."
+        )
     return Place(table.reindex(units).set_axis(sites), longlat)
 
 
-def _process(level: RValue, name: str, notes: list[str]) -> dict[str, Any]:
-    method = "".join(level["spatialMethod"].strings())
-    if method == "GPP":
-        notes.append(
-            f"The level {name!r} was fitted on knots (GPP). Its factors are carried to new places "
-            "from the fitted units, not from the knots."
-        )
-    return {"neighbours": int(level["nNeighbours"].number(10))} if method == "NNGP" else {}
+def _neighbours(level: RValue) -> int | None:
+    is_nearest = level["spatialMethod"].strings() == ["NNGP"]
+    return int(level["nNeighbours"].number(10)) if is_nearest else None
 
 
 def _add_column(
@@ -131,5 +136,5 @@ def _add_column(
         return name
     if name in covariates or name in reserved:
         name = spare_name(name, [*sites.columns, *reserved])
-    sites[name] = values
+    sites[name] = pd.Categorical(values) if isinstance(values[0], str) else values
     return name

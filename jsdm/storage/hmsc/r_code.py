@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import re
+from collections.abc import Collection
 
 from jsdm.formula.syntax import deparse, parse, quote
 from jsdm.reading.r_values import RObjectType, RValue
 
 _TIGHT = {":", "^", "::", "$"}
-_SPACED = {"+", "-", "*", "/", "~", "==", "!=", "<", ">", "<=", ">=", "&", "|", "%in%"}
-_RESERVED = "if|else|repeat|while|function|for|in|next|break|NULL|Inf|NaN|NA"
-_QUOTED_OR_ILLEGAL = re.compile(
-    rf"""(`[^`]*`|"[^"]*"|'[^']*'|%in%)|(?<![\w.])((?:{_RESERVED}|_[\w.]*)(?![\w.]))"""
-)
+_SPACED = {"+", "-", "*", "/", "~", "==", "!=", "<", ">", "<=", ">=", "&", "|", "!"}
+_SPACED |= {"%in%", "%%", "%/%"}
+_RESERVED = "if|else|repeat|while|function|for|in|next|break|NaN"
+_CONSTANTS = ("NULL", "Inf", "NA")
+_QUOTED = r"""`[^`]*`|"[^"]*"|'[^']*'|%in%"""
 
 
 def formula_text(formula: RValue) -> str:
@@ -20,10 +22,12 @@ def formula_text(formula: RValue) -> str:
     return _code(formula[-1])
 
 
-def expression_literal(text: str) -> str:
+def expression_literal(text: str, columns: Collection[str] = ()) -> str:
     """One of our formulas or terms as an R string that parses to the same expression."""
+    reserved = "|".join([_RESERVED, *(name for name in _CONSTANTS if name in columns)])
+    illegal = re.compile(rf"({_QUOTED})|(?<![\w.])((?:{reserved}|_[\w.]*)(?![\w.]))")
     spelled = deparse(parse(text.strip().removeprefix("~"))).replace("\\", "\\\\")
-    return string_literal(_QUOTED_OR_ILLEGAL.sub(lambda m: m[1] or f"`{m[2]}`", spelled))
+    return string_literal(illegal.sub(lambda m: m[1] or f"`{m[2]}`", spelled))
 
 
 def string_literal(text: str) -> str:
@@ -44,9 +48,11 @@ def _code(value: RValue) -> str:
         return quote(value.strings()[0])
     if value.kind is RObjectType.STR:
         return string_literal(value.strings()[0])
-    if value.kind is RObjectType.LGL:
+    if value.kind not in (RObjectType.LGL, RObjectType.INT, RObjectType.REAL):
+        return "NULL"
+    if value.kind is RObjectType.LGL and not math.isnan(value.number()):
         return "TRUE" if value.number() else "FALSE"
-    return value.strings()[0] if value.kind in (RObjectType.INT, RObjectType.REAL) else "NULL"
+    return value.strings()[0].replace("inf", "Inf")
 
 
 def _call(call: RValue) -> str:

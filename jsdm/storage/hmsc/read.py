@@ -1,83 +1,87 @@
-"""Find the fitted Hmsc model in a file, and translate it."""
+"""Translate the Hmsc model in a file, with its draws or without."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jsdm.common.wording import listing
+from jsdm.common.unpacking import File, split_path
 from jsdm.errors import InputError
 from jsdm.model.specification import Specification
+from jsdm.reading.r_stream import SIGNATURE
 from jsdm.reading.r_values import RValue, read_r_file
+from jsdm.storage.hmsc.choice import called, choose, find_models
 from jsdm.storage.hmsc.draws import Arrays, read_chains
-from jsdm.storage.hmsc.model import read_model
-from jsdm.storage.hmsc.refusals import refusals
+from jsdm.storage.hmsc.model import Translation, read_model
+from jsdm.storage.hmsc.refusals import chain_problems, refusals
 
-_DEEPEST_LIST = 3
+PathName = str | os.PathLike[str]
 
 
 class Fitted(NamedTuple):
-    """A model, each chain's draws, and the settings of the run."""
+    """A model, each chain's draws, the settings of the run, and notes on the translation."""
 
     model: Specification
     chains: list[list[Arrays]]
     settings: dict[str, Any]
+    notes: tuple[str, ...]
 
 
-def read_fitted(path: str | os.PathLike[str], name: str | None = None) -> Fitted:
+def read_fitted(path: PathName, name: str | None = None) -> Fitted:
     """The Hmsc model in a file, with every draw. `name` picks one of several."""
-    file = Path(path)
-    hmsc = _choose(read_r_file(file), name, file)
-    try:
+    file, hmsc = _open(path, name, fitted=True)
+    with _naming(file, "sampleMcmc"):
+        if problems := chain_problems(hmsc) or refusals(hmsc):
+            raise InputError(*problems)
+        translation = read_model(hmsc, file.name, fitted=True)
+        chains = read_chains(hmsc, translation)
+    return Fitted(translation.model, chains, _settings(hmsc), translation.notes)
+
+
+def read_unfitted(path: PathName, name: str | None = None) -> Translation:
+    """The Hmsc model in a file, to be fitted here. Any draws that it has are not looked at."""
+    file, hmsc = _open(path, name, fitted=False)
+    with _naming(file, "Hmsc"):
         if problems := refusals(hmsc):
             raise InputError(*problems)
-        translation = read_model(hmsc, file.name)
-        chains = read_chains(hmsc, translation)
+        return read_model(hmsc, file.name, fitted=False)
+
+
+def names_a_model(path: PathName) -> bool:
+    """Say whether a path is to an R file's Hmsc model, and not to a table there or elsewhere."""
+    file, part = split_path(path)
+    if not file.is_file() or not SIGNATURE.match(File(file).start()):
+        return False
+    if b"Hmsc" not in File(file).read():
+        return False
+    models = find_models(read_r_file(file))
+    return bool(called(models, part) if part else models)
+
+
+def _open(path: PathName, name: str | None, *, fitted: bool) -> tuple[Path, RValue]:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected the path of a file from R, not {type(path).__name__}.")
+    file, part = split_path(path)
+    if part and name is not None and part != name:
+        raise InputError(f"{path} names a model, and so does name= (--name). Give one of them.")
+    return file, choose(read_r_file(file), part or name, file, fitted=fitted)
+
+
+@contextmanager
+def _naming(file: Path, maker: str) -> Iterator[None]:
+    """Put the file's name on each problem, and explain an object that Hmsc would not have made."""
+    try:
+        yield
     except InputError as error:
         raise InputError(*(f"{file}: {problem}" for problem in error.problems)) from None
-    except (ValueError, IndexError, AttributeError, TypeError, StopIteration) as error:
+    except (ValueError, LookupError, AttributeError, TypeError, StopIteration) as error:
         raise InputError(
             f"{file}: the parts of this Hmsc model do not fit together, as happens when it is "
-            "edited after fitting. Save it as sampleMcmc() returned it."
+            f"edited by hand. Save it as {maker}() returned it."
         ) from error
-    return Fitted(translation.model, chains, _settings(hmsc))
-
-
-def _choose(objects: dict[str, RValue], name: str | None, file: Path) -> RValue:
-    models = dict(found for key, value in objects.items() for found in _models(key, value))
-    if not models:
-        raise InputError(f"{file} holds no Hmsc model. {_hint(objects)}")
-    if name is None and len(models) == 1:
-        return next(iter(models.values()))
-    if name is None or name not in models:
-        trouble = "holds several Hmsc models" if name is None else f"has no model {name!r}"
-        if list(models) == [""]:
-            raise InputError(f"{file} {trouble}. Its one model has no name, so give none.")
-        raise InputError(
-            f"{file} {trouble}. Choose one with name= (--name): {listing(models, 30)}."
-        )
-    return models[name]
-
-
-def _models(name: str, value: RValue, depth: int = 0) -> Iterator[tuple[str, RValue]]:
-    """Models and lists of models, named as R would reach them: `models$a`, `models[[2]]`."""
-    if value.inherits("Hmsc"):
-        yield name, value
-    elif value.is_list and depth < _DEEPEST_LIST:
-        keys = [key for key, _ in value.items]
-        for position, (key, element) in enumerate(value.items, 1):
-            step = f"${key}" if key and keys.count(key) == 1 else f"[[{position}]]"
-            yield from _models((name + step).removeprefix("$"), element, depth + 1)
-
-
-def _hint(objects: dict[str, RValue]) -> str:
-    if "" not in objects:
-        return f"It holds {listing(objects)}. Save what sampleMcmc() returns."
-    if objects[""].is_list and not objects[""]["list"].is_null:
-        return "It looks like draws from Hmsc-HPC. Save what importPosteriorFromHPC() returns."
-    return "Save what sampleMcmc() returns."
 
 
 def _settings(hmsc: RValue) -> dict[str, Any]:

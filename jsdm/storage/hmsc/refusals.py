@@ -19,13 +19,21 @@ def family_codes(hmsc: RValue) -> list[tuple[int, int]]:
     return [(int(row[0]), int(row[1])) for row in hmsc["distr"].array()]
 
 
-def refusals(hmsc: RValue) -> list[str]:
-    """A message for each thing that stops the model from being read."""
+def chain_problems(hmsc: RValue) -> list[str]:
+    """A message if the model's draws cannot be read."""
     lengths = {len(chain) for chain in hmsc["postList"]}
     if not lengths or 0 in lengths:
-        return ["the Hmsc model has no draws. Save what sampleMcmc() returns."]
+        return [
+            "the Hmsc model has no draws. To fit it here, open it with jsdm.read_hmsc_model, or "
+            "give the file to jsdm fit. Or save what sampleMcmc() returns."
+        ]
     if len(lengths) > 1:
         return [f"the chains have {listing(sorted(lengths))} draws. Cut them to one length in R."]
+    return []
+
+
+def refusals(hmsc: RValue) -> list[str]:
+    """A message for each thing that stops the model from being read."""
     features = [*_covariates(hmsc), *_responses(hmsc), *_phylogeny(hmsc)]
     features += [text for name, level in hmsc["rL"].items for text in _level(name, level)]
     return [unrepresentable(feature) for feature in features]
@@ -33,10 +41,12 @@ def refusals(hmsc: RValue) -> list[str]:
 
 def unrepresentable(feature: str) -> str:
     """The message that refuses a feature."""
-    return f"the model uses {feature}, which jsdm cannot represent. Fit it in Hmsc without that."
+    return f"the model uses {feature}, which jsdm cannot represent. Build it in Hmsc without that."
 
 
 def _covariates(hmsc: RValue) -> Iterator[str]:
+    if hmsc["X"].is_null:
+        yield "no intercept and no covariates (neither XData nor X)"
     if hmsc["X"].is_list:
         yield "different covariates for each species (a list as XData or X)"
     if hmsc["ncsel"].number():

@@ -19,7 +19,14 @@ def read_tree(hmsc: RValue) -> Tree | None:
     phylo = hmsc["phyloTree"]
     if not phylo.is_null:
         edges = phylo["edge"].array().astype(int) - 1
-        return _from_edges(edges, phylo["edge.length"].array(), phylo["tip.label"].strings())
+        # Scripts for taxonomies often set more lengths than there are edges, and ape lets them.
+        lengths = phylo["edge.length"].array()[: len(edges)]
+        if len(lengths) < len(edges) or not (lengths > -_TOLERANCE * lengths.max()).all():
+            raise InputError(
+                "the tree (phyloTree) has missing or negative branch lengths. Give it lengths in "
+                "R, as with tree$edge.length <- rep(1, nrow(tree$edge))."
+            )
+        return _from_edges(edges, np.maximum(lengths, 0.0), phylo["tip.label"].strings())
     if hmsc["C"].is_null:
         return None
     correlation = hmsc["C"].array()

@@ -127,7 +127,41 @@ def test_traits_tree_offset_and_prior_arrive(round_trips):
     np.testing.assert_allclose(theirs.relatedness(), ours.relatedness())
     ours, theirs = round_trips["mixed"]
     np.testing.assert_allclose(theirs.offset, ours.offset)
-    assert round_trips["intercept"][1].levels[0].prior == jsdm.MGP(a1=3, a2=4)
+    assert round_trips["intercept"][1].levels[0].prior == jsdm.MGP(a1=3, a2=4, n_factors=1)
+
+
+OTHERWISE_IN_R = (
+    "as.numeric(code) + ifelse(T > 0, habitat, 'none') + I(stage > 'low') + relevel(year, 2004)"
+    " + ifelse(is.na(gappy), 0, gappy) + poly(T, 2, raw = T) + day + I(day > '2020-01-20')"
+    " + cut(`soil pH`, c(-Inf, 6, Inf)) + I(plot %% 2L) + ordered(plot %/% 4)"
+)
+
+
+def test_r_builds_the_same_matrix_where_a_call_would_mean_something_else(hmsc, tmp_path):
+    data, rng = community(), np.random.default_rng(1)
+    sites = data.sites.assign(
+        T=rng.normal(size=30),
+        code=pd.Categorical(rng.choice(list("abd"), 30), list("abcd")),
+        stage=pd.Categorical(rng.choice(["low", "high"], 30), ["low", "high"], ordered=True),
+        gappy=np.where(rng.random(30) < 0.2, np.nan, rng.random(30)),
+        day=pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.integers(0, 40, 30), unit="D"),
+    )
+    model = jsdm.Model(jsdm.Community(data.y, sites), OTHERWISE_IN_R)
+    jsdm.export_hmsc(model, tmp_path)
+    (tmp_path / "x.R").write_text(
+        'setwd(commandArgs(TRUE)); source("model.R"); write.csv(model$X, "x.csv")'
+    )
+    run_r(tmp_path / "x.R", tmp_path)
+    raw = model.design.matrix * model.design.scale + model.design.center
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "x.csv", index_col=0), raw, atol=1e-9)
+
+
+def test_a_product_that_hmsc_will_not_centre_is_named(tmp_path):
+    with pytest.warns(jsdm.Note, match="does not centre the variables in 'year:burntTRUE'"):
+        jsdm.export_hmsc(jsdm.Model(community(), "year * burnt"), tmp_path / "a")
+    jsdm.export_hmsc(jsdm.Model(community(), "scale(year) * burnt"), tmp_path / "b")
+    assert "centre" in (tmp_path / "a/model.R").read_text()
+    assert "centre" not in (tmp_path / "b/model.R").read_text()
 
 
 def test_the_script_runs_from_anywhere_and_keeps_an_earlier_fit(hmsc, tmp_path):
