@@ -12,6 +12,7 @@
 # | --- | --- |
 # | `Hmsc(Y, XData, TrData, phyloTree)` | `Community(y, sites, traits, tree=)` |
 # | `Hmsc(XFormula, TrFormula, distr, Loff)` | `Model(community, formula, trait_formula, family=, offset=)` |
+# | A saved `Hmsc(...)` object | `read_hmsc_model("unfitted_models.RData")`: the whole model |
 # | `HmscRandomLevel(units=)`, `studyDesign` | `Level("Plot")`; `Level()` for a unit per row |
 # | `HmscRandomLevel(sData=)` | `Level("Plot", spatial=True)`, `Level("Year", temporal=True)` |
 # | `sMethod="NNGP"`; `"GPP"` with `constructKnots` | Chosen by size, or `Level(spatial=True, neighbours=10)` |

@@ -87,6 +87,8 @@ def _coefficients(result: Result) -> Iterator[str]:
     if len(model.design.terms) > 1:
         yield f"The fixed effects were {model.design.formula}{offset}."
         yield "Numeric terms were standardised."
+        if model.design.prior_basis is not None:
+            yield "Priors applied to the products and powers of centred variables."
     else:
         yield f"Each species had an intercept and no covariates{offset}."
     mean = "a common mean"
