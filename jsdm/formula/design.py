@@ -17,7 +17,7 @@ from jsdm.formula.evaluation import DROP_HINT, LANGUAGE, Evaluator, Value, undef
 from jsdm.formula.functions import Classes, factor, numeric
 from jsdm.formula.lessons import Memory
 from jsdm.formula.syntax import Name, Node, deparse, parse
-from jsdm.formula.terms import Term, columns_used, expand, removes_intercept, spell
+from jsdm.formula.terms import Term, columns_used, expand, has_dot, removes_intercept, spell
 
 
 @dataclass(frozen=True, eq=False)
@@ -321,7 +321,5 @@ def _checked_matrix(
 
 def _text(formula: str | None, terms: list[Term]) -> str:
     """Spell out a dot, so that it keeps its meaning on a table with other columns."""
-    has_dot = columns_used(terms) != columns_used(expand(formula, ["."]))
-    return (
-        spell(terms) if has_dot or not terms or removes_intercept(formula) else str(formula).strip()
-    )
+    as_typed = terms and not has_dot(formula) and not removes_intercept(formula)
+    return str(formula).strip() if as_typed else spell(terms)

@@ -15,7 +15,7 @@ MOST_DEGREE = 10
 
 
 def _is_column(x: Any) -> bool:
-    return not isinstance(x, list) and (isinstance(x, Classes) or np.ndim(x) > 0)
+    return not isinstance(x, list) and (isinstance(x, Classes | Basis) or np.ndim(x) > 0)
 
 
 def _known(x: Any) -> np.ndarray:

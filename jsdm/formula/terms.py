@@ -27,6 +27,11 @@ def removes_intercept(formula: str | None) -> bool:
     return [True, *_intercepts(_parsed(formula, []), adding=True)][-1] is False
 
 
+def has_dot(formula: str | None) -> bool:
+    """Say whether a formula has a dot, which stands for the table's columns."""
+    return "." in names_in(_parsed(formula, []))
+
+
 def spell(terms: Sequence[Term]) -> str:
     """Write terms as a formula that gives them."""
     return " + ".join(":".join(map(_spelled, term)) for term in terms) or "1"

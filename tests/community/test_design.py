@@ -42,6 +42,8 @@ def raw(design):
             "poly(x, degree = 2, raw = TRUE)1|poly(x, degree = 2, raw = TRUE)2",
         ),
         ("`C/N` + `soil pH` + log(DBH.CM) + class", "C/N|soil pH|log(DBH.CM)|class"),
+        ("(. - f - g - year - class - `C/N` - `soil pH`)^2", "x|z|DBH.CM|x:z|x:DBH.CM|z:DBH.CM"),
+        ("scale(poly(x, 1))", "scale(poly(x, 1))1"),
         ("I(x>5)", "I(x > 5)TRUE"),
         (". - f - g - year - `C/N`", "x|z|DBH.CM|soil pH|class"),
     ],

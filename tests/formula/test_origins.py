@@ -2,7 +2,9 @@
 
 import copy
 import warnings
+from contextlib import contextmanager
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,8 @@ import pytest
 import jsdm
 from jsdm import InputError, Note
 from jsdm.analysis.summaries.representative import log_prior
+from jsdm.fitting import workers
+from jsdm.fitting.chains import make_problem
 from jsdm.formula.design import build_design
 from tests.tiny_runs import TREE
 
@@ -203,26 +207,41 @@ def test_predictions_agree_within_monte_carlo_error(seed, formula):
     assert errors_apart(expected, predicted(uncentred, seed=1)) > 5
 
 
+@contextmanager
+def on_the_arrays_of(model):
+    """Check that a chain's designs are this model's but for rounding, and then use this model's."""
+    expected, make_chain = make_problem(model), workers.make_chain
+
+    def checked(problem, **options):
+        for name in ("w", "x", "sparsity_x"):
+            np.testing.assert_allclose(getattr(problem, name), getattr(expected, name), atol=1e-7)
+        return make_chain(expected, **options)
+
+    with mock.patch.object(workers, "make_chain", checked):
+        yield
+
+
 @pytest.fixture(scope="module")
 def same_chains():
-    """A few sweeps from one seed are the same but for rounding, so all that follows must be too."""
+    """Twins whose chains are equal bit for bit, so that all that follows from them must agree."""
     families = ["probit", "probit", "ordinal", "gaussian", "hurdle", "negative_binomial"]
-    run = RUN | {"warmup": 4, "draws": 4, "seed": 3}
+    run = RUN | {"warmup": 4, "draws": 2, "seed": 3}
     pairs = twins(3, "a * f + I(a^2)", family=families)
-    return [(model.fit(**run), new_traits) for model, new_traits in pairs]
+    with on_the_arrays_of(pairs[0][0]):
+        fits = [model.fit(**run).extend(2, jobs=1, progress=False) for model, _ in pairs]
+    return [(fit, new_traits) for fit, (_, new_traits) in zip(fits, pairs, strict=True)]
 
 
 def assert_alike(pairs, answer):
     with warnings.catch_warnings(action="ignore", category=Note):
         first, second = (np.asarray(answer(*pair), float) for pair in pairs)
     assert np.isfinite(first).all() and np.ptp(first) > 0
-    np.testing.assert_allclose(second, first, rtol=1e-3, atol=1e-4)
+    np.testing.assert_allclose(second, first, rtol=1e-5, atol=1e-5)
 
 
 ANSWERS = {
     "fitted": lambda fit, _: fit.predict(),
     "new sites": lambda fit, _: fit.predict(fit.model.community.sites.head(5)),
-    "extended": lambda fit, _: fit.extend(2, jobs=1, progress=False).predict(),
     "variance": lambda fit, _: fit.variance_partitioning(),
     "extrapolation": lambda fit, _: fit.extrapolation(fit.model.community.sites)["distance"],
     "prior density": lambda fit, _: log_prior(fit, np.arange(8)),
