@@ -64,6 +64,8 @@ def _priors(hmsc: RValue) -> Iterator[str]:
         changed += ["aSigma", "bSigma"]
     if changed:
         yield f"use the usual priors in place of this model's own {listing(changed)}"
+    if (3, 1) in codes:  # Counts say little about a small variance, so its prior matters.
+        yield "use its own prior on the noise of counts, which keeps small variances away from 0"
     if (1, 0) in codes:
         yield "estimate the variance of normal responses, which this model fixes (distr)"
     if unscaled := [f"{part}Scale" for part in ("X", "Tr") if _is_unscaled(hmsc, part)]:

@@ -54,7 +54,8 @@ def _check_families(model: Specification) -> None:
     families = pd.Series(model.responses.families, model.community.y.columns)
     problems = [
         f"Hmsc has no {family} family, which this model uses for "
-        f"{listing(families.index[families == family], 3)}. Export them as probit or gaussian."
+        f"{listing(families.index[families == family], 3)}. Export them as probit, gaussian or "
+        "lognormal_poisson."
         for family in families.unique()
         if find_family(family).in_hmsc is None
     ]

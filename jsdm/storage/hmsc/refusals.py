@@ -10,8 +10,14 @@ from jsdm.common.wording import listing
 from jsdm.reading.r_values import RValue
 
 #: Hmsc's codes for a family, and for whether its variance is estimated.
-FAMILIES = {(1, 0): "gaussian", (1, 1): "gaussian", (2, 0): "probit", (3, 0): "poisson"}
-_OTHER_FAMILIES = {(3, 1): "the lognormal Poisson family", (2, 1): "a probit with a free variance"}
+FAMILIES = {
+    (1, 0): "gaussian",
+    (1, 1): "gaussian",
+    (2, 0): "probit",
+    (3, 0): "poisson",
+    (3, 1): "lognormal_poisson",
+}
+_OTHER_FAMILIES = {(2, 1): "a probit with a free variance"}
 
 
 def family_codes(hmsc: RValue) -> list[tuple[int, int]]:

@@ -64,9 +64,10 @@ readable <- lapply(list(
   offset = model(counts, distr = "poisson", Loff = matrix(log(sites$temp), n, 5))
 ), fit)
 readable$unaligned <- fit(model(ranLevels = spatial(units = levels(study$plot))), alignPost = FALSE)
+readable$lognormal <- fit(Hmsc(counts * c(1, 6), ~temp, sites, Loff = matrix(log(sites$temp), n, 5),
+                               distr = rep(c("lognormal poisson", "poisson"), c(4, 1))))
 
 refused <- lapply(list(
-  lognormal = model(counts, distr = "lognormal poisson"),
   selection = model(XSelect = list(list(covGroup = 2, spGroup = rep(1, 5), q = 0.5))),
   reduced_rank = model(XRRRData = sites[1:2], ncRRR = 1),
   by_species = Hmsc(presence, ~temp, rep(list(sites["temp"]), 5), distr = "probit"),
@@ -87,6 +88,9 @@ expectation <- function(m) {
       rowSums((m$XScaled %*% (d$V * tcrossprod(m$XScalePar[2, ]))) * m$XScaled)
     }),
     noise = average(m, function(d) d$sigma) * m$YScalePar[2, ]^2,
+    counts = if (any(m$distr[, 1] == 3 & m$distr[, 2] == 1)) {
+      apply(simplify2array(predict(m, Loff = m$Loff, expected = TRUE)), 1:2, median)
+    },
     rho = average(m, function(d) d$rho),
     C = m$C,
     levels = lapply(setNames(seq_len(m$nr), m$rLNames), function(r) list(

@@ -64,7 +64,7 @@ def models():
         "mixed": jsdm.Model(
             community("counts"),
             formula,
-            family=["gaussian", "poisson", "poisson", "probit", "gaussian"],
+            family=["gaussian", "poisson", "lognormal_poisson", "probit", "gaussian"],
             offset="log(`soil pH`)",
         ),
         "hurdle": jsdm.Model(community("counts"), formula, "mass", family="hurdle"),
@@ -194,8 +194,11 @@ def test_nothing_is_replaced_unasked(tmp_path):
 
 
 def test_families_that_hmsc_lacks_are_refused_or_noted(tmp_path):
-    with pytest.raises(jsdm.InputError, match="Hmsc has no ordinal family"):
-        jsdm.export_hmsc(jsdm.Model(community("counts"), None, family="ordinal"), tmp_path)
+    for family in ("ordinal", "cover", "hurdle_negative_binomial"):
+        with pytest.raises(jsdm.InputError, match=f"Hmsc has no {family} family.*Export them as"):
+            jsdm.export_hmsc(jsdm.Model(community("counts"), None, family=family), tmp_path)
+    for family in ("probit", "gaussian", "lognormal_poisson"):
+        jsdm.export_hmsc(jsdm.Model(community("counts"), None, family=family), tmp_path / family)
     with pytest.warns(jsdm.Note, match="lognormal Poisson"):
         jsdm.export_hmsc(
             jsdm.Model(community("counts"), None, family="negative_binomial"), tmp_path

@@ -50,7 +50,7 @@ def test_the_sampler_gets_what_hmscs_would(position):
     np.testing.assert_allclose(problem.y.T, theirs["YScaled"].array(), atol=1e-12)
     np.testing.assert_allclose(problem.w, without_zeros(theirs["XScaled"].array()), atol=1e-12)
     np.testing.assert_allclose(problem.x, theirs["TrScaled"].array(), atol=1e-12)
-    np.testing.assert_allclose(problem.relatedness, theirs["C"].array(), atol=1e-12)
+    np.testing.assert_allclose(model.relatedness(), theirs["C"].array(), atol=1e-12)
     plot, site = problem.levels
     np.testing.assert_array_equal(np.column_stack([plot.unit, site.unit]) + 1, theirs["Pi"].array())
     np.testing.assert_array_equal(plot.points, theirs["rL"]["plot"]["s"].array())
@@ -91,6 +91,9 @@ def test_formulas_stay_formulas():
 def test_families_and_a_fixed_number_of_factors_arrive():
     families = ("poisson", "poisson", "probit", "poisson", "gaussian")
     assert opened("counts").responses.families == families
+    lognormal = opened("lognormal")
+    assert set(lognormal.responses.families) == {"lognormal_poisson"}
+    np.testing.assert_allclose(lognormal.offset, np.log(lognormal.community.sites["temp"]))
     assert opened("two_factors").levels[0].prior == jsdm.MGP(a1=5, n_factors=2)
 
 
@@ -102,6 +105,7 @@ def test_families_and_a_fixed_number_of_factors_arrive():
         ("ranges", "alphapw"),
         ("priors", "'f0', 'rhopw'"),
         ("noise", "'aSigma'"),
+        ("lognormal", "its own prior on the noise of counts"),
         ("unscaled", "XScale = FALSE"),
         ("presence-absence", "depends on where zero lies for 'temp'"),
     ],

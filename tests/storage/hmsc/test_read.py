@@ -86,6 +86,13 @@ def test_poisson_counts_keep_their_offset():
     np.testing.assert_allclose(mean(fit, "dispersion"), 100, rtol=0.1)
 
 
+def test_lognormal_poisson_counts_give_hmscs_noise_and_expected_counts():
+    fit, expected = readable("lognormal"), EXPECTED["lognormal"]
+    assert fit.model.responses.families == ("lognormal_poisson",) * 4 + ("poisson",)
+    assert_close(mean(fit, "noise_variance")[:4], expected["noise"][:4])
+    assert_close(fit.predict().to_numpy()[:, :4], np.array(expected["counts"])[:, :4])
+
+
 def test_labels_gaps_and_baselines_are_kept():
     model = jsdm.read_hmsc(HERE / "plain.rds").model
     y = model.community.y
@@ -127,7 +134,6 @@ def test_a_read_fit_cannot_be_extended():
 @pytest.mark.parametrize(
     ("name", "named"),
     [
-        ("lognormal", "lognormal Poisson"),
         ("selection", "XSelect"),
         ("reduced_rank", "XRRR"),
         ("by_species", "different covariates for each species"),
