@@ -20,7 +20,7 @@ class NotInstalled(Exception):
 
 def time_peer(run: Run, folder: Path) -> dict[str, Any]:
     """Time one chain with the peer's defaults, and count its effective samples."""
-    python = _check_installed(run.program)
+    python = check_installed(run.program)
     model = cases.build(run.case, run.quick, preset="hmsc")
     jsdm.export_hmsc(model, folder)
     shape, terms = model.community.y.shape, len(model.design.terms)
@@ -38,7 +38,7 @@ def time_peer(run: Run, folder: Path) -> dict[str, Any]:
     return found
 
 
-def _check_installed(program: str) -> str:
+def check_installed(program: str) -> str:
     """Refuse if the peer is absent. Give the Python of Hmsc-HPC, which needs Hmsc to start it."""
     python = os.environ.get("JSDM_HMSC_HPC", "")
     if program == "hpc" and not shutil.which(python):

@@ -107,9 +107,23 @@ class Summaries(Result):
         """Whether the chains have `converged`, with a `message` that says what to do if not."""
         return diagnostics.verdict(self)
 
-    def correlation(self, *, level: str | None = None) -> pd.DataFrame:
-        """Species by species: the posterior mean residual correlation, noise included."""
-        return associations.correlation(self, level)
+    def correlation(self, *, level: str | None = None, kind: str = "residual") -> pd.DataFrame:
+        """Species by species: the posterior mean correlation.
+
+        Parameters
+        ----------
+        level
+            One random level alone.
+        kind
+            "residual" is what the covariates leave, noise included, and "partial" is that given all
+            other species. "environment" is the correlation, over the fitted sites, of what the
+            covariates predict for two species.
+
+        Examples
+        --------
+        >>> fit.correlation(kind="environment").loc["Parus_major"]  # doctest: +SKIP
+        """
+        return associations.estimate(self, kind, level)
 
     def partial_correlation(self, *, level: str | None = None) -> pd.DataFrame:
         """Species by species: the residual correlation given all other species."""
@@ -118,16 +132,43 @@ class Summaries(Result):
     def support(self, kind: str = "residual", *, level: str | None = None) -> pd.DataFrame:
         """Species by species: the probability that a correlation has the sign of its estimate.
 
-        `kind` is "residual" or "partial". Draws in which a pair is exactly 0 count against it.
+        `kind` is as in `correlation`. Draws in which a pair is exactly 0 count against it.
         """
         return associations.support(self, kind, level)
 
     def associations(
-        self, *, level: str | None = None, min_support: float = 0.95, probability: float = 0.9
+        self,
+        *,
+        kind: str = "residual",
+        level: str | None = None,
+        min_support: float | None = None,
+        false_discovery: float | None = None,
+        probability: float = 0.9,
     ) -> pd.DataFrame:
-        """A row per supported pair, strongest first: its correlation, interval and support."""
+        """A row per supported pair, strongest first: its correlation, interval and support.
+
+        Parameters
+        ----------
+        kind, level
+            As in `correlation`.
+        min_support
+            The least support of a pair: 0.95, unless `false_discovery` chooses the pairs.
+        false_discovery
+            As in `network`.
+        probability
+            That of the central interval.
+
+        Examples
+        --------
+        >>> fit.associations(kind="partial", false_discovery=0.05)  # doctest: +SKIP
+        """
         return associations.associations(
-            self, level, min_support=min_support, probability=probability
+            self,
+            level,
+            kind=kind,
+            min_support=min_support,
+            false_discovery=false_discovery,
+            probability=probability,
         )
 
     def network(
@@ -135,16 +176,44 @@ class Summaries(Result):
         kind: str = "partial",
         *,
         level: str | None = None,
-        threshold: float = network.THRESHOLD,
+        threshold: float | None = None,
         min_support: float | None = None,
+        false_discovery: float | None = None,
     ) -> nx.Graph:
-        """The graph of "partial" or "residual" correlations of at least `threshold` in size.
+        """The graph of associations between species.
 
-        `min_support` is 0.95 for residual edges and 0 for partial ones, unless given. Edges have a
-        signed `weight`, its size as `strength`, and `support`. Nodes have their traits and a
-        `community`, which is 0 for a species with no positive edge.
+        Parameters
+        ----------
+        kind, level
+            As in `correlation`.
+        false_discovery
+            Keep the largest set of edges whose expected share of wrong signs is at most this. A
+            pair that is truly 0 counts as wrong.
+        threshold, min_support
+            The least size and support of an edge. Without `false_discovery`, they default to the
+            paper's rule: a size of 0.025, and a support of 0.95 for all but partial correlations.
+            With it, to any size, and a support of one less three times that rate.
+
+        Returns
+        -------
+        Edges have a signed `weight`, its size as `strength`, and `support`. Nodes have their traits
+        and a `community`, which is 0 for a species with none. With `false_discovery`, edges also
+        have the `lower` and `upper` ends of a 90% interval, and nodes a `firmness`: the share of
+        draws that put the species in its community.
+
+        Examples
+        --------
+        >>> graph = fit.network(false_discovery=0.05)  # doctest: +SKIP
+        >>> graph.nodes["Parus_major"]["firmness"]  # doctest: +SKIP
         """
-        return network.network(self, kind, level, threshold=threshold, min_support=min_support)
+        return network.network(
+            self,
+            kind,
+            level,
+            threshold=threshold,
+            min_support=min_support,
+            false_discovery=false_discovery,
+        )
 
     def representative(self) -> Representative:
         """The sparse `loadings`, `beta` and `factors` of the draw that stands for the posterior."""

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jsdm.analysis.posterior.diagnostics import pair_levels
 from jsdm.analysis.posterior.result import Result
-from jsdm.analysis.summaries.associations import KINDS, SUPPORTED, estimate, support
+from jsdm.analysis.summaries.associations import SUPPORTED, estimate, support
 from jsdm.analysis.summaries.network import THRESHOLD, column_traits, network
 from jsdm.plots import style
 from jsdm.plots.labels import short_names, with_short_names
@@ -48,7 +48,7 @@ def _colouring(name: str, classes: pd.Series) -> dict[str, Any]:
 
 def _level(result: Result, level: str | None) -> dict[str, Any]:
     """Both kinds of network share the partial one's positions, so that they can be compared."""
-    edges = {kind: _edges(result, kind, level) for kind in KINDS}
+    edges = {kind: _edges(result, kind, level) for kind in ("partial", "residual")}
     graph = network(result, "partial", level, threshold=edges["partial"]["start"])
     points = place_nodes(with_short_names(graph), _INCHES)[0] * (1, -1) + (0, _INCHES[1])
     communities = community_classes(graph).cat.remove_unused_categories()

@@ -1,6 +1,6 @@
 """The residual covariance in its low-rank form, read a block of draws at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -50,14 +50,18 @@ def draw_blocks(result: Result, most: int | None = None) -> Iterator[np.ndarray]
 
 
 def pair_draws(
-    result: Result, level: str | None, pairs: np.ndarray, most: int | None = None
+    result: Result,
+    level: str | None,
+    pairs: np.ndarray,
+    most: int | None = None,
+    loadings_of: Callable[[Result, str | None, np.ndarray], np.ndarray] = scaled_loadings,
 ) -> np.ndarray:
     """Pairs by draws: the correlation of each pair of species positions."""
     first, second = pairs.T
     species = result.posterior.sizes["species"]
     columns = []
     for index in draw_blocks(result, most):
-        scaled = scaled_loadings(result, level, index).astype(np.float32)
+        scaled = loadings_of(result, level, index).astype(np.float32)
         if species**2 < 60 * len(pairs):
             columns += [(rows @ rows.T)[first, second] for rows in scaled]
         else:

@@ -1,4 +1,4 @@
-"""Residual and partial correlations between species, and how well the draws support them."""
+"""Correlations between species, and how well the draws support them."""
 
 import numpy as np
 import pandas as pd
@@ -11,26 +11,49 @@ from jsdm.analysis.posterior.covariance import (
     partial_loadings,
     scaled_loadings,
 )
-from jsdm.analysis.posterior.draws import spaced_draws
+from jsdm.analysis.posterior.draws import pick, spaced_draws
 from jsdm.analysis.posterior.memo import remembered
 from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.summaries.variance import covariance_root
 from jsdm.common.arguments import check_choice, check_share
+from jsdm.errors import InputError
 
-KINDS = ("partial", "residual")
 SUPPORTED = 0.95
 """The posterior probability of its sign at which an effect or association is called supported."""
+FALSE_DISCOVERY = 0.05
+"""The expected share of wrong signs among the pairs that the report and its figures show."""
 
 _MOST_SIGNS = 500_000_000
 _FEWEST_DRAWS = 200
 
 
-@remembered
+def _responses(result: Result, level: str | None, index: np.ndarray) -> np.ndarray:
+    """Rows that multiply to the correlation, over the sites, of what the covariates predict."""
+    design = result.model.design
+    if level is not None:
+        raise InputError("Responses to the environment belong to no level. Leave out level=.")
+    if len(design.terms) == 1:
+        raise InputError('kind="environment" needs a formula with covariates.')
+    rows = pick(result, "coef", index) @ covariance_root(design.matrix).T
+    lengths = np.linalg.norm(rows, axis=2, keepdims=True)
+    return rows / np.where(lengths > 0, lengths, 1)
+
+
+KINDS = {"partial": partial_loadings, "residual": scaled_loadings, "environment": _responses}
+"""What gives each kind as draws by species by columns, with rows that multiply to a correlation."""
+
+
 def correlation(result: Result, level: str | None = None) -> pd.DataFrame:
     """The posterior mean correlation of loadings @ loadings.T plus the noise variances."""
+    return _mean(result, "residual", level)
+
+
+@remembered
+def _mean(result: Result, kind: str, level: str | None) -> pd.DataFrame:
     species = result.posterior.sizes["species"]
     total = np.zeros((species, species))
     for index in draw_blocks(result):
-        side_by_side = np.concatenate(scaled_loadings(result, level, index), axis=1)
+        side_by_side = np.concatenate(KINDS[kind](result, level, index), axis=1)
         total += side_by_side @ side_by_side.T
     return _square(result, total / len(spaced_draws(result)))
 
@@ -44,9 +67,9 @@ def partial_correlation(result: Result, level: str | None = None) -> pd.DataFram
 
 
 def estimate(result: Result, kind: str, level: str | None = None) -> pd.DataFrame:
-    """The correlations of either kind."""
+    """The correlations of any kind."""
     check_choice("kind", kind, KINDS)
-    return (partial_correlation if kind == "partial" else correlation)(result, level)
+    return partial_correlation(result, level) if kind == "partial" else _mean(result, kind, level)
 
 
 def draws_for_pairs(result: Result) -> int:
@@ -62,11 +85,10 @@ def support(result: Result, kind: str = "residual", level: str | None = None) ->
     A draw in which the pair is exactly 0 counts for neither sign.
     """
     signs = np.sign(estimate(result, kind, level).to_numpy()).astype(np.float32)
-    loadings_of = partial_loadings if kind == "partial" else scaled_loadings
     agreeing = np.zeros(signs.shape, dtype=np.int32)
     most, step = draws_for_pairs(result), 128
     for index in draw_blocks(result, most):
-        loadings = loadings_of(result, level, index).astype(np.float32)
+        loadings = KINDS[kind](result, level, index).astype(np.float32)
         for start in range(0, len(signs), step):
             rows = slice(start, start + step)
             agreeing[rows, start:] += _count_agreeing(
@@ -76,21 +98,65 @@ def support(result: Result, kind: str = "residual", level: str | None = None) ->
     return _square(result, upper + upper.T)
 
 
+def least_support(false_discovery: float) -> float:
+    """The support that a pair needs to be considered, at three times the error rate of the set.
+
+    Pairs that are beyond doubt would otherwise pay for doubtful ones, and those are false more
+    often than their support says when the truth is sparse.
+    """
+    check_share("false_discovery", false_discovery)
+    return max(round(1 - 3 * false_discovery, 12), 0.0)
+
+
+def chosen_pairs(
+    result: Result,
+    kind: str,
+    level: str | None,
+    *,
+    threshold: float = 0.0,
+    min_support: float = 0.0,
+    false_discovery: float | None = None,
+) -> np.ndarray:
+    """The positions of the pairs of this size and support, as (pairs, 2).
+
+    One less a pair's support is the probability that its sign is wrong. So with `false_discovery`,
+    the best supported are kept for as long as the mean of that stays within it.
+    """
+    check_share("threshold", threshold)
+    check_share("min_support", min_support)
+    sizes = np.abs(estimate(result, kind, level).to_numpy())
+    supports = support(result, kind, level).to_numpy()
+    pairs = np.argwhere(np.triu((sizes >= threshold) & (supports >= min_support), 1))
+    if false_discovery is None:
+        return pairs
+    check_share("false_discovery", false_discovery)
+    order = np.lexsort((-sizes[*pairs.T], -supports[*pairs.T]))
+    wrong = np.cumsum(1 - supports[*pairs.T][order])
+    within = wrong <= false_discovery * np.arange(1, len(order) + 1) + 1e-9
+    return pairs[np.sort(order[within])]
+
+
 def associations(
     result: Result,
     level: str | None = None,
     *,
-    min_support: float = SUPPORTED,
+    kind: str = "residual",
+    min_support: float | None = None,
+    false_discovery: float | None = None,
     probability: float = 0.9,
     most: int | None = None,
 ) -> pd.DataFrame:
-    """A row for each pair whose residual correlation has this much support, the strongest first."""
-    check_share("min_support", min_support)
+    """A row for each pair that is supported, or within an error rate, the strongest first."""
     check_share("probability", probability)
-    means, supports = correlation(result, level).to_numpy(), support(result, "residual", level)
-    pairs = np.argwhere(np.triu(supports.to_numpy() >= min_support, 1))
+    if min_support is None:
+        min_support = SUPPORTED if false_discovery is None else least_support(false_discovery)
+    pairs = chosen_pairs(
+        result, kind, level, min_support=min_support, false_discovery=false_discovery
+    )
+    means, supports = estimate(result, kind, level).to_numpy(), support(result, kind, level)
     pairs = pairs[np.argsort(-np.abs(means[*pairs.T]), kind="stable")][:most]
-    lower, upper = _intervals(result, level, pairs, probability)
+    lower, upper = intervals(result, kind, level, pairs, probability)
+    other = "partial" if kind == "residual" else "residual"
     return pd.DataFrame(
         {
             "species": supports.index[pairs[:, 0]],
@@ -99,7 +165,7 @@ def associations(
             "lower": lower,
             "upper": upper,
             "support": supports.to_numpy()[*pairs.T],
-            "partial_correlation": partial_correlation(result, level).to_numpy()[*pairs.T],
+            f"{other}_correlation": estimate(result, other, level).to_numpy()[*pairs.T],
         }
     )
 
@@ -114,13 +180,14 @@ def _count_agreeing(rows: np.ndarray, columns: np.ndarray, signs: np.ndarray) ->
     return counts
 
 
-def _intervals(
-    result: Result, level: str | None, pairs: np.ndarray, probability: float
+def intervals(
+    result: Result, kind: str, level: str | None, pairs: np.ndarray, probability: float = 0.9
 ) -> np.ndarray:
+    """The lower and upper ends for some pairs, from each draw's own correlations."""
     most = draws_for_pairs(result)
     ends, step = np.empty((2, len(pairs))), max(20 * BLOCK // most, 1)
     for start in range(0, len(pairs), step):
-        values = pair_draws(result, level, pairs[start : start + step], most)
+        values = pair_draws(result, level, pairs[start : start + step], most, KINDS[kind])
         shares = [(1 - probability) / 2, (1 + probability) / 2]
         ends[:, start : start + step] = np.quantile(values, shares, axis=1, overwrite_input=True)
     return ends

@@ -27,7 +27,7 @@ def variance_partitioning(result: Result, groups: Groups | None = None) -> pd.Da
     model = result.model
     terms = term_groups(model.design, groups)
     levels = {RANDOM + g.name: factor_columns(result, g.name) for g in model.levels}
-    root = _covariance_root(model.design.matrix)
+    root = covariance_root(model.design.matrix)
     shape = len(model.responses.labels)
     main, split = np.zeros((shape, 1 + len(levels))), np.zeros((shape, len(terms)))
     for index in draw_blocks(result):
@@ -88,7 +88,7 @@ def _members(design: Design, names: list[str], named: set[str]) -> list[int]:
     ]
 
 
-def _covariance_root(matrix: np.ndarray) -> np.ndarray:
+def covariance_root(matrix: np.ndarray) -> np.ndarray:
     """R, where R'R is the columns' covariance. Forming that would square the rounding error."""
     return np.linalg.qr(matrix - matrix.mean(axis=0), mode="r") / np.sqrt(max(len(matrix) - 1, 1))
 
