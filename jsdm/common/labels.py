@@ -150,7 +150,7 @@ def align(
 
 
 def _spare(positions: np.ndarray, count: int) -> np.ndarray:
-    return np.setdiff1d(np.arange(count), positions)
+    return np.flatnonzero(np.bincount(positions[positions >= 0], minlength=count) == 0)
 
 
 def mismatch(

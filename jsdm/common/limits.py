@@ -46,7 +46,7 @@ def check_cells(rows: int, columns: int, words: int, source: str) -> None:
     narrow = columns <= _RECORD_COLUMNS
     if shorter > MOST_SPECIES + _MARGIN or (longer > MOST_SITES + _MARGIN and not narrow):
         raise InputError(
-            f"{source} has at least {rows:,} rows and {columns:,} columns. The limits are "
+            f"{source} has at least {max(rows, 1):,} rows and {columns:,} columns. The limits are "
             f"{MOST_SITES:,} sites and {MOST_SPECIES:,} species. Take a subset."
         )
     check_memory(rows * columns * BYTES_PER_CELL + words * _BYTES_PER_WORD, f"Reading {source}")

@@ -81,8 +81,8 @@ def decode(cells: Cells, blank: str | None, notes: list[str]) -> pd.DataFrame:
     """Give the cells as floats, or as ordered Categoricals where they hold cover classes."""
     counts = _word_counts(cells)
     cells, on_scale = _without_sociability(cells, counts > 0, notes)
-    kinds, values = _classify(cells)
-    if (text := kinds == Kind.TEXT).any() and text[cells.codes].any():
+    kinds, values = _classify(cells, counts > 0)
+    if (text := kinds == Kind.TEXT).any():
         raise InputError(_not_responses(cells, text[cells.codes]))
     _check_marks(cells, kinds, values, counts)
     if blanks := int(counts[kinds == Kind.BLANK].sum()):
@@ -163,10 +163,10 @@ def _text_decoded(y: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFram
     return pd.concat([decode(cells, None, notes), y.loc[:, ordered]], axis=1)[y.columns]
 
 
-def _classify(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+def _classify(cells: Cells, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     values = cells.numbers.copy()
     kinds = np.full(len(values), Kind.NUMBER, dtype=np.int8)
-    for i in np.flatnonzero(np.isnan(values)):
+    for i in np.flatnonzero(np.isnan(values) & used):
         word = cells.words[i].casefold()
         if word in _PRESENT or word in _ABSENT:
             kinds[i], values[i] = Kind.MARK, word in _PRESENT
@@ -180,7 +180,12 @@ def _classify(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _word_counts(cells: Cells) -> np.ndarray:
-    return np.bincount(cells.codes.ravel(order="K"), minlength=len(cells.words))
+    """Count in pieces, since bincount makes a wider copy of what it is given."""
+    codes, size = cells.codes.ravel(order="K"), max(len(cells.words), 200_000)
+    counts = np.zeros(len(cells.words), np.intp)
+    for start in range(0, len(codes), size):
+        counts += np.bincount(codes[start : start + size], minlength=len(counts))
+    return counts
 
 
 def _not_responses(cells: Cells, text: np.ndarray) -> str:

@@ -7,9 +7,9 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from jsdm.common.labels import label_text
+from jsdm.common.labels import label_text, texts
 
-_TOTAL = re.compile(r"(grand[ _.]?)?(totals?|totaa?le?|sum|summe|somme|suma|soma|gesamt)\b.*")
+_TOTAL = re.compile(r"(grand[ _.]?)?(totals?|totaa?le?|sum|summe|somme|suma|soma|gesamt)\b", re.I)
 _GLANCE = 40
 _SURE_CELLS, _TELLING_CELLS = 12, 6
 """How many filled cells must add up for a sum to be no accident, and to be worth a note."""
@@ -20,7 +20,7 @@ def without_totals(y: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFra
     for axis, noun in ((1, "species"), (0, "site")):
         found = {position: (kind, cells) for position, kind, cells in _margins(y, axis)}
         labels, dropped = y.axes[axis], []
-        named = [at for at, label in enumerate(labels.tolist()) if _is_called_total(label)]
+        named = [at for at, label in enumerate(texts(labels)) if _TOTAL.match(label)]
         for position in sorted({*found, *named}):
             name, (kind, cells) = label_text(labels[position]), found.get(position, ("", 0))
             if kind and (cells >= _SURE_CELLS or position in named):
@@ -40,10 +40,6 @@ def total_notes(y: pd.DataFrame, source: str) -> Iterator[str]:
         for position, kind, cells in _margins(y, axis):
             if cells >= _SURE_CELLS:
                 yield _doubt(source, noun, label_text(y.axes[axis][position]), kind)
-
-
-def _is_called_total(label: object) -> bool:
-    return isinstance(label, str) and label[:1] in "gtsGTS" and bool(_TOTAL.match(label.casefold()))
 
 
 def _doubt(source: str, noun: str, name: str, kind: str) -> str:

@@ -52,8 +52,9 @@ class _Column:
         self.sheet, self.position, self.labels, self.notes = sheet, position, labels, notes
         self.distinct, self.rows = np.unique(sheet.codes[:, position], return_inverse=True)
         self.words = sheet.words[self.distinct]
-        self.known = np.array([word.casefold() not in _NO_NUMBER for word in self.words])
         self.is_number = sheet.readings.is_number[self.distinct]
+        self.known = self.is_number.copy()
+        self.known[~self.known] = [w.casefold() not in _NO_NUMBER for w in self.words[~self.known]]
         self.where = f"{sheet.source}: column {sheet.header[position]!r}"
 
     def typed(self) -> Any:

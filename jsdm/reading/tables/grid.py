@@ -47,14 +47,19 @@ class GridBuilder:
 
     def encode(self, cells: Iterable[str]) -> np.ndarray:
         """Give the code of each cell."""
+        return self.codes_of(map(clean, cells))
+
+    def codes_of(self, words: Iterable[str]) -> np.ndarray:
+        """The same, for cells that are clean already."""
         known = self.vocabulary
-        return np.array([known.setdefault(clean(cell), len(known)) for cell in cells], np.int32)
+        return np.array([known.setdefault(word, len(known)) for word in words], np.int32)
 
     def add(self, lines: np.ndarray, widths: np.ndarray, codes: np.ndarray) -> None:
         """Add rows from their line numbers, their widths, and all their codes in one run."""
         filled = np.add.reduceat(codes != BLANK, np.cumsum(widths) - widths, dtype=int) > 0
         if filled.any():
-            self.blocks.append((lines[filled], widths[filled], codes[np.repeat(filled, widths)]))
+            kept = codes if filled.all() else codes[np.repeat(filled, widths)]
+            self.blocks.append((lines[filled], widths[filled], kept))
             self.rows += int(filled.sum())
             self.widest = max(self.widest, int(widths[filled].max()))
             check_cells(self.rows, self.widest, len(self.vocabulary), self.source)
@@ -64,8 +69,11 @@ class GridBuilder:
         if not self.blocks:
             raise InputError(f"{self.source} is empty. Export the table again.")
         lines, widths, run = map(np.concatenate, zip(*self.blocks, strict=True))
-        codes = np.zeros((self.rows, self.widest), dtype=np.int32)
-        codes[np.arange(self.widest) < widths[:, None]] = run
+        if len(run) == self.rows * self.widest:
+            codes = run.reshape(self.rows, self.widest)
+        else:
+            codes = np.zeros((self.rows, self.widest), dtype=np.int32)
+            codes[np.arange(self.widest) < widths[:, None]] = run
         return Grid(codes, np.array(list(self.vocabulary), dtype=object), lines, widths)
 
 

@@ -14,6 +14,7 @@ from jsdm.reading.tables.grid import Grid, GridBuilder
 _BLOCK_LETTERS = 2_000_000
 _NEWLINE = ord("\n")
 _FIRST_BYTES = np.array([256**count - 1 for count in range(9)], dtype="<u8")
+_NEEDS_CLEANING = re.compile(rb"[^!#-&(-~\n]")
 _QUOTED = re.compile(r' *"([^"]*)"')
 
 
@@ -50,11 +51,19 @@ def _split_block(
     keys = eights[starts] & _FIRST_BYTES[np.minimum(ends - starts, 8)]
     keys[long] = 0
     positions, distinct = pd.factorize(keys)
-    codes = builder.encode(map(_unquoted, distinct.view("S8").tolist()))[positions]
+    codes = _encoded(distinct.view("S8").tolist(), builder)[positions]
     spans = zip(starts[long].tolist(), ends[long].tolist(), strict=True)
     positions, distinct = pd.factorize(np.array([data[a:b] for a, b in spans], dtype=object))
-    codes[long] = builder.encode(map(_unquoted, distinct))[positions]
+    codes[long] = _encoded(distinct.tolist(), builder)[positions]
     return np.diff(np.flatnonzero(letters[ends] == _NEWLINE), prepend=-1), codes
+
+
+def _encoded(cells: list[bytes], builder: GridBuilder) -> np.ndarray:
+    """Cells with no quotes, spaces or special letters need no cleaning, one by one."""
+    joined = b"\n".join(cells)
+    if cells and not _NEEDS_CLEANING.search(joined):
+        return builder.codes_of(joined.decode().split("\n"))
+    return builder.encode(map(_unquoted, cells))
 
 
 def _unquoted(cell: bytes) -> str:

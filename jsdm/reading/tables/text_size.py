@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable
 
+import numpy as np
+
 from jsdm.common.limits import MOST_SITES, check_cells
 from jsdm.errors import InputError
 
@@ -23,12 +25,12 @@ class TextSize:
         self.lines = self.width = self.run = self.run_cells = 0
 
     def __call__(self, piece: bytes) -> None:
-        end = max(piece.rfind(b"\n"), piece.rfind(b"\r")) + 1
+        end = (piece.rfind(b"\n") + 1) or (piece.rfind(b"\r") + 1)
         if not self.start:
             self.start = piece[:end]
             self.width = _separators(self.start) // max(_line_ends(self.start), 1)
         if end:
-            self._count(piece[:end])
+            self.lines += self._filled_lines(piece[:end])
             self.run = self.run_cells = 0
         self.run += len(piece) - end
         self.run_cells += _separators(piece[end:])
@@ -38,14 +40,19 @@ class TextSize:
         if self.lines > MOST_SITES:
             self.on_many(self.start, self.lines)
 
-    def _count(self, lines: bytes) -> None:
+    def _filled_lines(self, text: bytes) -> int:
         """Short lines are looked at, since a spreadsheet may end with a million empty ones."""
-        ends = _line_ends(lines)
-        self.lines += ends if ends < 1_000 else len(_FILLED_LINE.findall(lines))
+        ends = _line_ends(text)
+        if ends < 1_000 or self.lines > MOST_SITES + 1_000:
+            return ends
+        if ends > len(text) / 2 or not text.translate(None, b" \t\r\n,;\0"):
+            return 0
+        return len(_FILLED_LINE.findall(text))
 
 
 def _line_ends(text: bytes) -> int:
-    return text.count(b"\n") or text.count(b"\r")
+    letters = np.frombuffer(text, np.uint8)
+    return int(np.count_nonzero(letters == ord("\n")) or np.count_nonzero(letters == ord("\r")))
 
 
 def _separators(text: bytes) -> int:
