@@ -20,6 +20,7 @@ _MONTHS = {
     **{name: k for k, name in enumerate("i ii iii iv v vi vii viii ix x xi xii".split(), 1)},  # noqa: SIM905
 }
 _DATE_NAME = re.compile(r"date|datum|fecha|pvm|day|time|ymd|dmy|mdy", re.IGNORECASE)
+_PLACE_NAME = re.compile(r"east|north|utm|coord|area|(^|[_. ])[xy]($|[_. ])", re.IGNORECASE)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _CLOCK = re.compile(
     r"(?:t|,? +)(\d\d?):(\d\d)(:\d\d(?:\.\d+)?)? *([ap]m)? *(?:z|utc|gmt|([+-]\d\d(?::?\d\d)?))?$"
@@ -78,8 +79,10 @@ def read_dates(column: pd.Series, order: str | None = None, expected: bool = Fal
     readings = {name: _timestamps(spellings, name) for name in ORDERS}
     valid = np.any([reading.notna() for reading in readings.values()], axis=0)
     digits = all(word.lstrip("-").isdecimal() for word in words)
-    if digits and not expected and not (valid.all() and len(words) >= 3):
-        return None
+    if digits and not expected:
+        could_be_metres = max(map(len, words)) < 8 or _PLACE_NAME.search(str(column.name))
+        if could_be_metres or len(words) < 3 or not valid.all():
+            return None
     if not valid.all():
         if valid[rows[rows >= 0]].mean() <= 0.5:
             return None

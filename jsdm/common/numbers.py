@@ -24,7 +24,8 @@ _SYMBOL = (
     r"months?|yrs?|years?|ft|in|mi|lbs?|oz|pp[mbt]|psu|ntu|lux|masl|ind|deg ?c?|pct|percent)"
     r"\.?(?:\^?-?[23²³]|-1)?"
 )
-_UNIT = re.compile(rf"[%‰$€£]|[°º] ?[cf]?|{_SYMBOL}(?:[/ ]{_SYMBOL})*", re.IGNORECASE)
+_UNIT = re.compile(rf"(?![A-KM-Z]$)(?i:[%‰$€£]|[°º] ?[cf]?|{_SYMBOL}(?:[/ ]{_SYMBOL})*)")
+"""A usual unit. A lone capital, as in 3S, is more often part of a name."""
 _WITH_UNIT = re.compile(r"([$€£]?)\s*([+\-−]?[0-9.,]*[0-9])(\s*)([^0-9.,+\-\s].{0,15})?")
 _NOT_MEASURED = re.compile(
     r"[<>≤≥].*|n[./]?[dm]\.?|b\.?d\.?l?\.?|b?lo[dq]|tr(ace)?\.?|\?+|missing|unknown|no ?data|"
@@ -111,6 +112,11 @@ def without_unit(words: Sequence[str]) -> tuple[np.ndarray, str] | None:
     readings = Readings.of([number for number, _ in found])
     whole = [values for values in (readings.point, readings.comma) if not np.isnan(values).any()]
     return (whole[0], unit) if whole and (whole[0] == whole[-1]).all() else None
+
+
+def is_unit(word: str) -> bool:
+    """Say whether a word is a usual unit, or stands in brackets as units do."""
+    return bool(_UNIT.fullmatch(word)) or word[:1] + word[-1:] in ("()", "[]")
 
 
 def _is_quantity(word: str) -> bool:

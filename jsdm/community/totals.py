@@ -9,7 +9,7 @@ import pandas as pd
 
 from jsdm.common.labels import label_text, texts
 
-_TOTAL = re.compile(r"(grand[ _.]?)?(totals?|totaa?le?|sum|summe|somme|suma|soma|gesamt)\b", re.I)
+TOTAL = re.compile(r"(grand[ _.]?)?(totals?|totaa?le?|sum|summe|somme|suma|soma|gesamt)\b", re.I)
 _GLANCE = 40
 _SURE_CELLS, _TELLING_CELLS = 12, 6
 """How many filled cells must add up for a sum to be no accident, and to be worth a note."""
@@ -20,7 +20,7 @@ def without_totals(y: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFra
     for axis, noun in ((1, "species"), (0, "site")):
         found = {position: (kind, cells) for position, kind, cells in _margins(y, axis)}
         labels, dropped = y.axes[axis], []
-        named = [at for at, label in enumerate(texts(labels)) if _TOTAL.match(label)]
+        named = [at for at, label in enumerate(texts(labels)) if TOTAL.match(label)]
         for position in sorted({*found, *named}):
             name, (kind, cells) = label_text(labels[position]), found.get(position, ("", 0))
             if kind and (cells >= _SURE_CELLS or position in named):

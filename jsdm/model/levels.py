@@ -200,8 +200,8 @@ class Grouping:
             )
         if self.kind is Kind.SPACE and (away := self._displaced(sites, community, known)).any():
             yield (
-                f"Row {listing(sites.index[away], 3)} has the label of a fitted unit of the level "
-                f"'{self.name}', but lies elsewhere. Its coordinates are used, and not its label."
+                f"Some rows have the label of a fitted unit of the level '{self.name}', but lie "
+                f"elsewhere: {listing(sites.index[away], 3)}. Their coordinates are used."
             )
 
     def _labels_in(self, sites: pd.DataFrame) -> pd.Series | None:
@@ -355,15 +355,10 @@ def _column(sites: pd.DataFrame, name: str, complete: bool) -> pd.Series:
     return values.reset_index(drop=True)
 
 
-def _as_text(value: object) -> str:
-    """As any label, but True stays as the units of stored fits have it."""
-    return str(value) if isinstance(value, bool | np.bool_) else label_text(value)
-
-
 def _labels(sites: pd.DataFrame, level: Level, complete: bool) -> pd.Series:
     """Each row's unit as text, or NaN where a part of it is missing."""
     parts = [
-        _column(sites, name, complete).astype(object).map(_as_text, na_action="ignore")
+        _column(sites, name, complete).astype(object).map(label_text, na_action="ignore")
         for name in level.columns
     ]
     if len(parts) == 1:

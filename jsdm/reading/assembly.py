@@ -14,7 +14,7 @@ from jsdm.common.problems import Problems
 from jsdm.common.wording import counted, listing, no_such_column, source_of
 from jsdm.community.columns import settled
 from jsdm.community.community import Community, check_table
-from jsdm.community.totals import without_totals
+from jsdm.community.totals import TOTAL, without_totals
 from jsdm.community.tree_sources import TreeSource
 from jsdm.errors import InputError, Note, note
 from jsdm.reading import label_columns, records, wide
@@ -225,6 +225,7 @@ class Assembly:
         return pd.DataFrame(0.0, *axes)
 
     def _records(self, sheet: Sheet, found: records.Records) -> pd.DataFrame:
+        sheet = records.without_total_line(sheet, found, self.notes)
         rows, recorded = pd.factorize(sheet.labels(found.site))
         recorded = recorded.rename(sheet.header[found.site])
         positions, labels = self._surveys(recorded, sheet.source)
@@ -255,7 +256,8 @@ class Assembly:
         named = [loose(side.sheet.header[j]) == loose(str(recorded.name)) for side, j in options]
         side, column = options[max(range(len(options)), key=lambda k: (shares[k], named[k]))]
         labels = side.labels(column)
-        labels = labels[labels != ""].unique()
+        spare = [label for label in texts(labels) if TOTAL.match(label) and label not in recorded]
+        labels = labels[~labels.isin(["", *spare])].unique()
         if self.rules.drop_incomplete:
             lacking = recorded[match(texts(recorded), texts(labels)) < 0]
             labels = labels.append(lacking).rename(labels.name)

@@ -24,7 +24,7 @@ from jsdm.common.labels import (
     texts,
 )
 from jsdm.common.wording import counted, joined, listing, source_of
-from jsdm.community.columns import WRITTEN, settled
+from jsdm.community.columns import WRITTEN, as_quantity, settled
 from jsdm.community.community import check_table
 from jsdm.community.coordinates import has_geometry, without_geometry
 from jsdm.errors import InputError
@@ -252,6 +252,8 @@ class Joiner:
             order = self.rules.dates or self._so_far().attrs.get(WRITTEN, {}).get(str(own.name))
             dated = read_dates(offered, order, expected=True)
             offered = offered if dated is None or dated.values is None else dated.values
+        elif own.dtype.kind == "f" and (quantity := as_quantity(offered)):
+            offered = quantity[0]
         return texts(own), texts(offered)
 
     def _found(

@@ -50,6 +50,15 @@ def read_sites(
     return sites  # type: ignore[no-any-return]
 
 
+def read_traits(traits: Any, like: Community, needed: Collection[str]) -> pd.DataFrame:
+    """Read the traits of new species in the same way."""
+    notes: list[str] = []
+    table = _following(read_sites(traits), like.traits, needed, (), notes)
+    for text in notes:
+        note(text)
+    return table
+
+
 def _has_header(like: Community | None) -> bool:
     """New sites for a fit to files with no header need none either."""
     names = [] if like is None else texts(like.sites.columns)
@@ -137,7 +146,7 @@ class _Column:
         """Give the cells in the fitted column's type. If not `strict`, any label will do."""
         if self.cells.isna().all():
             return self.cells
-        if holds_dates(model) or (strict and model.dtype.kind in "iuf"):
+        if holds_dates(model) or ((strict or written) and model.dtype.kind in "iuf"):
             if self.cells.dtype.kind not in "iufbM":
                 self.cells = _emptied(self.cells.astype(object), ())
             return self._dates(written, strict) if holds_dates(model) else self._numbers(written)

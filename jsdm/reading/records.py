@@ -11,6 +11,7 @@ from jsdm.common.labels import look_alikes, loose, plain, split_names
 from jsdm.common.limits import check_size
 from jsdm.common.wording import counted, listing
 from jsdm.community.responses import Cells, decode, is_response_word
+from jsdm.community.totals import TOTAL
 from jsdm.errors import InputError
 from jsdm.reading.label_columns import SITE_NAME, SPECIES_NAME, is_named, other_columns
 from jsdm.reading.tables.grid import BLANK
@@ -83,6 +84,20 @@ def recognised_records(sheet: Sheet, site_name: str | None) -> Records | None:
     if len(darwin_core) == 2:
         return Records(site, species, darwin_core[0], status, darwin_core[1])
     return Records(site, species, next(iter(amounts), None), status)
+
+
+def without_total_line(sheet: Sheet, records: Records, notes: list[str]) -> Sheet:
+    """Drop a last line with no species that is called a total, or whose amount is the sum."""
+    last = sheet.keep_rows(np.array([-1]))
+    is_total = any(TOTAL.match(word) for word in last.words[last.codes[0]])
+    if records.amount is not None:
+        amounts = sheet.readings.point[sheet.codes[:, records.amount]]
+        is_total |= len(amounts) > 2 and 0 < amounts[-1] == np.nansum(amounts[:-1])
+    keys = (records.site, records.species)
+    if not is_total or all(_is_filled(last, key)[0] for key in keys) or len(sheet.codes) < 2:
+        return sheet
+    notes.append(f"Left out line {last.lines[0]} of {sheet.source}, which is a total.")
+    return sheet.keep_rows(np.arange(len(sheet.codes) - 1))
 
 
 def record_responses(

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import beta
 
 from jsdm import Community, InputError, Level, Note, read_community
 from jsdm.model.specification import Specification
@@ -96,7 +97,7 @@ def test_coordinates_outrank_labels_and_each_row_stands_alone(spatial):
     grid = pd.DataFrame({"temp": 9.0, "x": [19e3, 14e3, 2500, 7e3, 1e3], "y": 1500.0})
     expected = fit.predict(grid)
     assert expected.std().min() > 0.005
-    with pytest.warns(Note, match="has the label of a fitted unit.*coordinates are used"):
+    with pytest.warns(Note, match="have the label of a fitted unit.*coordinates are used"):
         np.testing.assert_allclose(fit.predict(grid.assign(plot=range(1, 6))), expected)
     np.testing.assert_allclose(fit.predict(grid.assign(plot="new")), expected)
     for same in (sites, sites.assign(x=sites["x"].round(-2)), sites.drop(columns=["x", "y"])):
@@ -174,6 +175,8 @@ def test_a_species_that_was_never_seen_is_unlikely_and_not_impossible(ordinal):
     scores = ordinal.log_probability(pd.DataFrame({"unseen": [0, 1, 3]}), new)
     np.testing.assert_allclose(np.exp(scores), [0.975, 0.025, 0.025], atol=1e-4)
     np.testing.assert_allclose(ordinal.predict(new, kind="presence")["unseen"], 0.025)
+    interval = known_fit(ordinal.model, draws=200).predict_interval(new, kind="presence")
+    assert interval["upper"].loc[0, "unseen"] == pytest.approx(beta(0.5, 19.5).ppf(0.95), rel=0.05)
 
 
 def test_classes_numbered_from_one_get_a_note():
@@ -181,3 +184,10 @@ def test_classes_numbered_from_one_get_a_note():
     with pytest.warns(Note, match="number the classes from 0"):
         Specification(Community(y), None, family="ordinal")
     assert not Specification(Community(y - 1), None, family="ordinal").notes[:-1]
+
+
+def test_true_and_false_are_the_same_units_in_a_file(tmp_path):
+    sites = known_sites(20).assign(burnt=[True, False] * 10)
+    fit = known_fit(known_model(sites=sites, levels=[Level("burnt")]))
+    sites.to_csv(tmp_path / "new.csv")
+    np.testing.assert_allclose(fit.predict(tmp_path / "new.csv"), fit.predict())

@@ -85,7 +85,7 @@ def test_digits_are_dates_only_with_reason(read):
     assert np.diff(times(read(["20201231", "20210101"], "date"), "date")) == [1]
     assert np.diff(times(read(["31122020", "1012021", "15012021"]), "v")).tolist() == [1, 14]
     assert read(["4.iii.1998", "12th March 1998"]).sites["v"].diff().iloc[1].days == 8
-    for cells in ([6700053, 6700106, 6700159], ["1.2.10", "1.13.10", "2.1.11"]):
+    for cells in ([5201950, 5202010, 5202090], ["1.2.10", "1.13.10", "2.1.11"]):
         assert read(cells).sites["v"].tolist() == cells
     assert read(["2020-01-02"] * 2, text_columns="v").sites["v"].tolist() == ["2020-01-02"] * 2
 

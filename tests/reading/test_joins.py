@@ -161,3 +161,11 @@ def test_the_flags(y, sites, traits, write, capsys):
     assert "--drop-incomplete" in capsys.readouterr().err
     assert main([*given, "--trait-formula", "mass", "--drop-incomplete"]) == 0
     assert "12 sites, 2 species" in capsys.readouterr().out
+
+
+def test_titles_and_units_do_not_shift_the_order(y, sites, write):
+    bare = write("Our survey\nYear,2020\n" + y.to_csv(index=False, header=False))
+    text = sites.to_csv(index=False).replace("\n", "\n°C,-\n", 1)
+    community = read_community(bare, write(text, "x.csv"), header=False, by_order=True)
+    np.testing.assert_array_equal(community.y, y)
+    assert community.sites.to_dict("list") == sites.to_dict("list")

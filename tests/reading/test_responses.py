@@ -59,7 +59,9 @@ def test_rank_columns_become_traits(options, with_sites, y, sites, write):
     assert community.tree.correlation()[0].tolist() == pytest.approx([1, 1 / 3, 0])
 
 
-@pytest.mark.parametrize("line", [",Poan,Cani,Bepe", "code,Poan,Cani,Bepe", "unit,ind,ind,ind"])
+@pytest.mark.parametrize(
+    "line", [",Poan,Cani,Bepe", "code,Poan,Cani,Bepe", "unit,ind,ind,ind", ",-,-,-"]
+)
 def test_a_second_header_is_skipped(line, y, write, same):
     first, rest = y.to_csv().split("\n", 1)
     community = read_community(write(f"{first}\n{line}\n{rest}"))
@@ -156,3 +158,14 @@ def test_quotation_marks_in_remarks_swallow_no_record(darwin_core, write):
 def test_a_record_with_no_name_is_noted(darwin_core):
     notes = darwin_core("individualCount", "e1|Poa|1", "e2||5", "e2|Poa|2").notes
     assert any("1 record with no name" in note and "line 3" in note for note in notes)
+
+
+@pytest.mark.parametrize("line", ["Total,,6", ",,6", "Kaikki,,6", ",Sum,7"])
+def test_a_total_under_the_records_is_no_site(line, write):
+    path = write(f"site,species,count\np,Poa,1\np,Pica,2\nq,Poa,3\n{line}\n")
+    sites = write("site,area\np,1\nq,2\nTotal,3\n", "sites.csv")
+    for community in (read_community(path), read_community(path, sites)):
+        assert community.y.to_dict("index") == {
+            "p": {"Poa": 1, "Pica": 2},
+            "q": {"Poa": 3, "Pica": 0},
+        }

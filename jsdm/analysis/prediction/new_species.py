@@ -25,7 +25,7 @@ from jsdm.model.presets import find_preset
 from jsdm.model.priors import SIS
 from jsdm.model.responses import Layout
 from jsdm.model.specification import Specification, prior_units
-from jsdm.reading.read import read_sites
+from jsdm.reading.new_sites import read_traits
 
 
 def predict_species(
@@ -41,7 +41,9 @@ def predict_species(
     most: int | None = None,
 ) -> pd.DataFrame:
     """Sites by new species. Their coefficients and loadings are drawn from the fitted priors."""
-    model, table = result.model, read_sites(traits)
+    model = result.model
+    needed = [*model.trait_design.columns, *model.sparsity_design.columns]
+    table = read_traits(traits, model.community, needed)
     if not len(table):
         raise InputError("The table of traits has no rows. Give one for each new species.")
     family = _family(model, family)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import betaincinv
 
 from jsdm.errors import InputError
 from jsdm.model.families.base import Density, Family, Law, normal_cdf
@@ -130,11 +131,11 @@ class Ordinal(Family):
 
     def mean(self, law: Law) -> np.ndarray:
         amount = self.least_amount if np.isfinite(self.least_amount) else 1.0
-        return _expected(law, [own.means for own in self.classes]) + amount * self._overlooked()
+        return _expected(law, [own.means for own in self.classes]) + amount * self._spread(law)
 
     def presence(self, law: Law) -> np.ndarray:
         steps = [np.heaviside(own.means, 0.0) for own in self.classes]
-        return _expected(law, steps) + self._overlooked()
+        return _expected(law, steps) + self._spread(law)
 
     def cdf(self, law: Law, encoded: np.ndarray, nodes: np.ndarray) -> tuple[np.ndarray, ...]:
         deviation = np.sqrt(1 + law.variance)
@@ -154,6 +155,16 @@ class Ordinal(Family):
     def _overlooked(self) -> np.ndarray:
         """The chance of presence, as (columns, 1), for the species that were never seen."""
         return (self.unseen * [not own.means.any() for own in self.classes])[:, None]
+
+    def _spread(self, law: Law) -> np.ndarray:
+        """The same chance as (draws, columns, 1), spread over its Beta posterior for intervals."""
+        count, chance = len(law.mean), self._overlooked()[:, 0]
+        spread = np.zeros((count, len(chance), 1))
+        for j in np.flatnonzero(chance):
+            shares = (np.random.default_rng(j).permutation(count) + 0.5) / count
+            quantiles = betaincinv(0.5, max(0.5 / chance[j] - 0.5, 0.5), shares)
+            spread[:, j, 0] = np.minimum(quantiles * chance[j] / quantiles.mean(), 1.0)
+        return spread
 
 
 def _edges(law: Law, encoded: np.ndarray) -> list[np.ndarray]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jsdm.common.labels import repeated
-from jsdm.common.numbers import Readings
+from jsdm.common.numbers import DASHES, Readings, is_unit
 from jsdm.common.wording import counted, listing
 from jsdm.community.responses import is_response_word
 from jsdm.errors import InputError
@@ -28,15 +28,14 @@ def find_table(
     """Split a grid into header and rows, and refuse rows that do not fit the header."""
     readings = Readings.of(grid.words)
     if not has_header:
-        if not _names_above_numbers(grid, readings.is_number):
-            return _numbered(grid, readings, source)
+        start = _titles(grid, readings.is_number)
+        if not _names_above_numbers(grid, start, readings.is_number):
+            notes += [_skipped(grid, start, source)] * bool(start)
+            return _numbered(grid, start, readings, source)
         notes.append(f"{source} does start with a line of names, which is kept as its header.")
     start, short = _header_row(grid, readings.is_number)
     header = np.roll(grid.codes[start], 1) if short else grid.codes[start]
-    if start:
-        notes.append(
-            f"Skipped {counted(start, 'line')} above the header of {source}: {_line(grid, 0)!r}."
-        )
+    notes += [_skipped(grid, start, source)] * bool(start)
     first = start + 1
     while first < start + 4 and _is_second_header(grid, first, readings.is_number):
         notes.append(
@@ -67,15 +66,29 @@ def numbered_names(count: int, before: int = 0) -> list[str]:
     return [f"V{before + j + 1}" for j in range(count)]
 
 
-def _numbered(grid: Grid, readings: Readings, source: str) -> Sheet:
-    width = int(np.flatnonzero(grid.codes.any(axis=0))[-1]) + 1
-    if (short := grid.widths < width).any():
+def _skipped(grid: Grid, lines: int, source: str) -> str:
+    return f"Skipped {counted(lines, 'line')} above the table in {source}: {_line(grid, 0)!r}."
+
+
+def _titles(grid: Grid, is_number: np.ndarray) -> int:
+    """Count the lines at the top that start with text and fill only a cell or two."""
+    top = grid.codes[:_TOP]
+    filled = (top != BLANK).sum(axis=1)
+    text = ~is_number[top[:, 0]] & [not is_response_word(word) for word in grid.words[top[:, 0]]]
+    could_be_a_site = text.all() & (grid.widths[:_TOP] == grid.widths[:_TOP].max())
+    return int((text & ~could_be_a_site & (filled <= 2) & (filled < filled.max())).argmin())
+
+
+def _numbered(grid: Grid, start: int, readings: Readings, source: str) -> Sheet:
+    codes, lines = grid.codes[start:], grid.lines[start:]
+    width = int(np.flatnonzero(codes.any(axis=0))[-1]) + 1
+    if (short := grid.widths[start:] < width).any():
         raise InputError(
-            f"{source}, line {grid.lines[short.argmax()]}: the row has fewer cells than the "
-            f"{width} of others. Complete the row, or remove it if it is not data."
+            f"{source}, line {lines[short.argmax()]}: the row has fewer cells than the {width} of "
+            "others. Complete the row, or remove it if it is not data."
         )
-    names, codes = numbered_names(width), grid.codes[:, :width]
-    return Sheet(source, names, codes, grid.words, readings, grid.lines, has_header=False)
+    names = numbered_names(width)
+    return Sheet(source, names, codes[:, :width], grid.words, readings, lines, has_header=False)
 
 
 def _words_above_numbers(grid: Grid, row: int, is_number: np.ndarray) -> list[str] | None:
@@ -88,17 +101,23 @@ def _words_above_numbers(grid: Grid, row: int, is_number: np.ndarray) -> list[st
     return [word for word in grid.words[cells] if not is_response_word(word)]
 
 
-def _names_above_numbers(grid: Grid, is_number: np.ndarray) -> bool:
-    return bool(_words_above_numbers(grid, 0, is_number)) and not is_number[grid.codes[0]].any()
+def _names_above_numbers(grid: Grid, row: int, is_number: np.ndarray) -> bool:
+    words = _words_above_numbers(grid, row, is_number)
+    return bool(words) and not is_number[grid.codes[row]].any()
 
 
 def _is_second_header(grid: Grid, row: int, is_number: np.ndarray) -> bool:
     """Recognise a line of units or short names. A site whose cells all say "ND" is none."""
-    if row >= len(grid.codes) - 1 or not (words := _words_above_numbers(grid, row, is_number)):
+    if row >= len(grid.codes) - 1:
+        return False
+    if not grid.codes[row, 0] and DASHES.issuperset(grid.words[grid.codes[row]]):
+        return bool(grid.codes[row + 1, 0])
+    if not (words := _words_above_numbers(grid, row, is_number)):
         return False
     label = grid.words[grid.codes[row, grid.codes[row:][:_TOP].any(axis=0).argmax()]]
     names = {word for word in words if word[0] not in "0123456789<>+-.~"}
-    return bool(names) and (len(names) >= 3 or bool(_NOT_A_LABEL.fullmatch(label)))
+    told = len(names) >= 3 or _NOT_A_LABEL.fullmatch(label) or all(map(is_unit, words))
+    return bool(names and told)
 
 
 def _line(grid: Grid, row: int) -> str:
