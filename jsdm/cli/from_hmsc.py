@@ -32,11 +32,12 @@ def model_from(context: typer.Context, data: DataOptions, options: ModelOptions)
 
 def hmsc_model(context: typer.Context, data: DataOptions, options: ModelOptions) -> Model | None:
     """The Hmsc model that RESPONSES names, with the changes asked for. None if it is a table."""
-    from jsdm.api.hmsc import read_hmsc_model
     from jsdm.storage.hmsc.read import names_a_model
 
     if data.name is None and not names_a_model(data.responses):
         return None
+    from jsdm.api.hmsc import read_hmsc_model  # It loads the compiler, which a table need not.
+
     names = [field.name for group in (data, options) for field in fields(group)]
     given = [n for n in names if n not in ("responses", "name") and _was_given(context, n)]
     if refused := [name for name in given if name not in _CHANGES]:

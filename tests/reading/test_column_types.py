@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from jsdm import Community, InputError, Level, Model, Note, read_community
+from jsdm.cli.main import main
 from jsdm.common.no_value import far_values, missing_codes
 from jsdm.formula.design import Design, build_design
 
@@ -216,3 +217,13 @@ def test_a_response_of_9999_is_pointed_out_and_a_huge_one_refused(y):
         Community(y)
     with pytest.raises(InputError, match="codes for missing responses.*row 'p3'"):
         Community(y.replace(9999, 9.96921e36))
+
+
+def test_the_flag_for_dates(write, capsys):
+    y = write("site,a,b\np,1,0\nq,0,1\nr,1,1\n")
+    sites = write("site,day\np,03/04/2020\nq,05/04/2020\nr,01/06/2020\n", "sites.csv")
+    given = ["check", str(y), "--sites", str(sites), "--temporal", "day"]
+    assert main(given) == 2
+    assert "(--dates)" in capsys.readouterr().err
+    assert main([*given, "--dates", "dmy"]) == 0
+    assert "dates from 2020-04-03 to 2020-06-01" in capsys.readouterr().out

@@ -207,3 +207,15 @@ def test_records_are_held_to_the_memory_that_the_process_may_have(write, monkeyp
     records = "".join(f"s{i},sp{i % 19_000},1\n" for i in range(30_000))
     with pytest.raises(InputError, match="18.2 GB of memory, and this machine allows 4.0 GB"):
         read_community(write("site,species,count\n" + records))
+
+
+def test_a_workbook_settles_numbers_that_text_leaves_unclear(y, sites, write, tmp_path, same):
+    sites["temp"] = np.arange(12) + 1.125
+    with pytest.raises(InputError, match=r"decimal mark or a thousands.*as \.xlsx"):
+        read_community(y, write(sites.to_csv(sep=";")))
+    same(read_community(y, workbook(tmp_path / "s.xlsx", data=sites)).sites, sites)
+
+
+def test_a_part_of_a_plain_table(y, write):
+    with pytest.raises(InputError, match="y.csv is one table. Leave out '#Y'"):
+        read_community(f"{write(y.to_csv())}#Y")

@@ -120,6 +120,7 @@ class Opener:
                 f"as in '{file.name}#{(found or free or names)[0]}'."
             )
         found = found if role == parts.SITES else found[:1]
+        which += "s" * (len(found) > 1)
         self._taken.update({(file, name): role for name in found})
         others = [name for name in parts.unclaimed(free) if name not in found]
         hint = f" For another, write a path such as '{file.name}#{others[0]}'." if others else ""
