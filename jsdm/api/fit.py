@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable
 from typing import Any
 
+from jsdm.analysis.posterior.memo import pass_on
 from jsdm.analysis.posterior.result import Result
 from jsdm.api.predictions import Predictions
 from jsdm.api.summaries import Summaries
@@ -23,7 +24,7 @@ class Fit(Summaries, Predictions, Result):
         An xarray Dataset by chain and draw.
     settings
         The run's `draws`, `warmup`, `thin`, `chains`, `seed` and `sampler`, and why it `stopped`:
-        "finished", "converged", "time" or "interrupted".
+        "finished", "converged", "cap", "time" or "interrupted".
     """
 
     def __repr__(self) -> str:
@@ -77,5 +78,6 @@ def sampled(run: Callable[[], Result]) -> Fit:
             raise KeyboardInterrupt from None
         result = interrupt.result
     fit = Fit(result.model, result.posterior, result.settings, result.states)
+    pass_on(result, fit)
     report_ending(fit, stacklevel=3)
     return fit

@@ -71,7 +71,9 @@ class Model(PriorTools, Specification):
         Parameters
         ----------
         draws, warmup, thin, chains
-            Each chain runs ``warmup + draws * thin`` sweeps. The defaults suit the data's size.
+            Each chain runs ``warmup + draws * thin`` sweeps. Give none of the three, and it
+            runs until the chains have converged, up to a cap that follows from the data's size,
+            and keeps 500 evenly spaced draws. Give any, and the length is fixed.
         seed
             The same seed gives the same draws, whatever `jobs`, `threads` and `client` are. By
             default one is picked, and kept in ``fit.settings``.

@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+from jsdm.analysis.posterior.memo import pass_on
 from jsdm.analysis.posterior.result import Result
 from jsdm.api.fit import Fit, sampled
 from jsdm.api.model import Model

@@ -102,13 +102,25 @@ def _print_needs(model: Model, length: LengthOptions, jobs: int | None) -> None:
     from jsdm.fitting.memory import check_room, expected, size_text
     from jsdm.fitting.progress import duration
     from jsdm.fitting.resources import Resources
+    from jsdm.fitting.timing import timed_sweep
 
     needs = expected(model, **length.keywords(), jobs=jobs)
-    run = needs.settings
+    run, resources = needs.settings, Resources(jobs)
+    first, most = run.next_check(0), run.most_sweeps
+    sweeps = f"{most:,} sweeps"
+    if first < most:
+        sweeps = f"{first:,} to {sweeps}, until they converge"
     print(
-        f"\nRun: {run.chains} chains of {run.sweeps_for(run.planned_draws):,} sweeps\n"
-        f"  Expected time:   about {duration(needs.seconds)}, once compiled\n"
+        f"\nRun: {run.chains} chains of {sweeps}\n"
         f"  Expected memory: about {size_text(needs.memory_bytes)}\n"
-        f"  Draws on disk:   about {size_text(needs.file_bytes)}"
+        f"  Draws on disk:   about {size_text(needs.file_bytes)}",
+        flush=True,
     )
-    check_room(model, run, Resources(jobs))
+    check_room(model, run, resources)
+    timed = timed_sweep(model, run, resources)
+    sweep = timed or needs.seconds / most
+    time = f"about {duration(most * sweep)}"
+    if first < most:
+        time = f"about {duration(first * sweep)} to the first check, and {time} at most"
+    source = "timed on this machine" if timed else "a guess from the sizes"
+    print(f"  Expected time:   {time} ({source})")

@@ -25,8 +25,6 @@ if TYPE_CHECKING:
     from jsdm.analysis.posterior.result import Result
 
 _SEED = 1
-#: The simulated community mixes well, so half the usual run is enough for a first look.
-_SIMULATED_THIN = 5
 
 
 @with_groups
@@ -61,8 +59,6 @@ def command(
     say(f"{described.title}\n{described.credit}")
     model = Model(readers[name](), described.formula, described.trait_formula)  # type: ignore[operator]
     seeded = replace(sampling, seed=_SEED if sampling.seed is None else sampling.seed)
-    if name == "simulated" and length.thin is None:
-        length = replace(length, thin=_SIMULATED_THIN)
     result = fit_into(folder, model, length, seeded, stop, compute, overwrite)
     if name == "simulated":
         print(_against_truth(result))

@@ -208,7 +208,7 @@ class ModelOptions:
 
 @dataclass
 class LengthOptions:
-    """How long to sample. The defaults suit the size of the data."""
+    """How long to sample. A fit with no length given stops once it has converged."""
 
     draws: Annotated[int | None, option("N", "Draws to keep from each chain.")] = None
     warmup: Annotated[int | None, option("N", "Sweeps before the first draw.")] = None

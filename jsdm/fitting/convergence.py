@@ -17,6 +17,7 @@ def report_ending(result: Result, *, stacklevel: int = 2) -> None:
     settings = result.settings
     reached = f"{settings['draws']:,} draws in each chain"
     if settings["stopped"] == "converged":
+        reached += f", from {settings['sweeps']:,} sweeps"
         note(f"Converged: the targets for R-hat and effective sample size hold, with {reached}.")
         return
     if settings["stopped"] == "interrupted":
@@ -29,5 +30,8 @@ def report_ending(result: Result, *, stacklevel: int = 2) -> None:
             note(f"{budget} The targets for R-hat and effective sample size hold.")
             return
         warnings.warn(f"{budget} {judged.message}", ConvergenceWarning, stacklevel=stacklevel + 1)
+    elif settings["stopped"] == "cap":
+        cap = f"The default run ended at its cap for this model, {settings['sweeps']:,} sweeps."
+        warnings.warn(f"{cap} {judged.message}", ConvergenceWarning, stacklevel=stacklevel + 1)
     elif not judged.converged:
         warnings.warn(judged.message, ConvergenceWarning, stacklevel=stacklevel + 1)

@@ -57,7 +57,8 @@ def cross_validate(
     species_folds
         Also predict each of this many random groups of species given the others' records.
     draws, warmup, thin, chains, seed, sampler
-        As in `Model.fit`, but with two chains by default. The seed also fixes the folds.
+        As in `Model.fit`, but by default with two chains, and always of a fixed length. The seed
+        also fixes the folds.
     jobs, client
         Folds run on this many threads, or on a dask client, with the same results.
     """
@@ -65,7 +66,14 @@ def cross_validate(
         raise InputError("cross_validate takes a jsdm.Model. For that of a fit, give fit.model.")
     chains = _CHAINS if chains is None else chains
     settings = choose_settings(
-        model, draws=draws, warmup=warmup, thin=thin, chains=chains, seed=seed, sampler=sampler
+        model,
+        draws=draws,
+        warmup=warmup,
+        thin=thin,
+        chains=chains,
+        seed=seed,
+        sampler=sampler,
+        may_grow=False,
     )
     rng = np.random.default_rng(settings.seed)
     fold_of = assign_folds(folds, model.community, rng)

@@ -6,19 +6,20 @@ list of ``[name, dtype, shape]``, and then the bytes of those arrays.
 
 from __future__ import annotations
 
-import io
 import json
 import math
 import os
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
+from functools import lru_cache
 from typing import IO, NamedTuple
 
 import numpy as np
 
 Arrays = dict[str, np.ndarray]
-_Layout = list[tuple[str, np.dtype, tuple[int, ...]]]
+_Shape = tuple[int, ...]
+_Layout = list[tuple[str, np.dtype, _Shape]]
 _LENGTH = struct.Struct("<I")
 _READ_BYTES = 2**22
 
@@ -42,7 +43,11 @@ class DrawLog:
         return self.mark.draws
 
     def __iter__(self) -> Iterator[Arrays]:
-        for layout in self._layouts():
+        return self.read(range(len(self)))
+
+    def read(self, positions: Container[int]) -> Iterator[Arrays]:
+        """Yield the draws at these positions."""
+        for layout in self._layouts(positions):
             yield {name: self._read(dtype, shape) for name, dtype, shape in layout}
 
     def append(self, draw: Arrays) -> None:
@@ -57,12 +62,10 @@ class DrawLog:
         self._file.write(record)
         self.mark = Mark(draws + 1, size + len(record), zlib.crc32(record, checksum))
 
-    def shapes(self) -> Iterator[dict[str, tuple[int, ...]]]:
+    def shapes(self, positions: Container[int] | None = None) -> Iterator[dict[str, _Shape]]:
         """Yield the shapes of each draw's arrays, without reading the arrays."""
-        for layout in self._layouts():
+        for layout in self._layouts(range(len(self)) if positions is None else positions):
             yield {name: shape for name, _, shape in layout}
-            size = sum(math.prod(shape) * dtype.itemsize for _, dtype, shape in layout)
-            self._file.seek(size, io.SEEK_CUR)
 
     def sync(self) -> Mark:
         """Put everything appended on the disk itself, and return how much that is."""
@@ -86,13 +89,24 @@ class DrawLog:
         """Close the file."""
         self._file.close()
 
-    def _layouts(self) -> Iterator[_Layout]:
-        self._file.seek(0)
-        for _ in range(len(self)):
+    def _layouts(self, positions: Container[int]) -> Iterator[_Layout]:
+        """Yield the layout of each of these draws, with the file at the start of its arrays."""
+        start = 0
+        for position in range(len(self)):
+            self._file.seek(start)
             (length,) = _LENGTH.unpack(self._file.read(_LENGTH.size))
-            entries = json.loads(self._file.read(length))
-            yield [(name, np.dtype(dtype), tuple(shape)) for name, dtype, shape in entries]
+            layout, size = _parsed(self._file.read(length))
+            start += _LENGTH.size + length + size
+            if position in positions:
+                yield layout
 
     def _read(self, dtype: np.dtype, shape: tuple[int, ...]) -> np.ndarray:
         raw = self._file.read(math.prod(shape) * dtype.itemsize)
         return np.frombuffer(raw, dtype).reshape(shape)
+
+
+@lru_cache(maxsize=1024)
+def _parsed(header: bytes) -> tuple[_Layout, int]:
+    """A record's layout, and the bytes of its arrays. Most records share a few headers."""
+    layout = [(name, np.dtype(dtype), tuple(shape)) for name, dtype, shape in json.loads(header)]
+    return layout, sum(math.prod(shape) * dtype.itemsize for _, dtype, shape in layout)

@@ -116,4 +116,6 @@ class Driver:
             return  # The first sweeps load or compile code, and say nothing of the speed.
         done = sum(lane.track.sweeps for lane in self._lanes)
         stage = "warming up" if self.rear < self._settings.warmup else "sampling"
+        if self._settings.stages:
+            stage = "to the next check"
         self._progress.update(done, goal * len(self._lanes), stage)

@@ -19,6 +19,23 @@ _LEAST_WARMUP = 500
 _TYPICAL_FACTORS = 10
 #: Large tables support more factors than that: about one for this many cells, at first.
 _CELLS_A_FACTOR = 50_000
+#: A run in stages may give a chain this many seconds, by the cells of the table. Four chains on two
+#: cores then take at most about 4.5 minutes, or 27 for a large survey.
+_CAP_CELLS, _CAP_SECONDS = (200_000, 350_000), (130, 790)
+#: Each is a quarter to a half above the last, and shares many of its multiples with its neighbours.
+_THINNINGS = (1, 2, 3, 4, 6, 8, 12, 16, 20, 24, 32, 40, 48, 64, 80, 96, 128, 160, 192, 256)
+#: A run seldom converges with less thinning, so that is tried only where it would save much time.
+_USUAL_FIRST_THIN, _WORTH_A_CHECK_SECONDS = 4, 10
+#: For every four sweeps that a stage's draws span, it drops at least one as warm-up.
+_DROPPED_DRAWS = _DRAWS // 4
+_USUAL_TUNING = 1000
+
+
+class Stage(NamedTuple):
+    """A point at which the default run is checked, and the draws that it would then keep."""
+
+    warmup: int
+    thin: int
 
 
 class Length(NamedTuple):
@@ -61,10 +78,24 @@ def chain_bytes(model: Specification) -> int:
 
 
 def default_length(model: Specification) -> Length:
-    """A run that suits the size of the data."""
+    """A run of fixed length that suits the size of the data."""
     wanted = _USUAL_SWEEPS * math.sqrt(max(len(model.responses.labels) / 50, 1))
     if not all(grouping.kind is Kind.ROWS for grouping in model.levels):
         wanted *= 2
     sweeps = min(wanted, _MOST_SECONDS / sweep_seconds(model))
     warmup = max(_LEAST_WARMUP, min(1000, 100 * round(sweeps / 400)), 100 * round(sweeps / 700))
     return Length(_DRAWS, warmup, max(1, round((sweeps - warmup) / _DRAWS)), _CHAINS)
+
+
+def default_stages(model: Specification) -> tuple[int, tuple[Stage, ...]]:
+    """The sweeps that tune the sampler, and the stages at which the default run may stop."""
+    sweep = sweep_seconds(model)
+    cells = len(model.community.y) * len(model.responses.labels)
+    most = float(np.interp(cells, _CAP_CELLS, _CAP_SECONDS)) / sweep
+    tuning = max(_LEAST_WARMUP, min(_USUAL_TUNING, 100 * round(most / 600)))
+    last = int(min((most - tuning) / _DRAWS, most / (_DRAWS + _DROPPED_DRAWS), _THINNINGS[-1]))
+    first = _USUAL_FIRST_THIN if _DRAWS * sweep < _WORTH_A_CHECK_SECONDS else 1
+    thinnings = [thin for thin in _THINNINGS if first <= thin < 0.9 * last] + [max(last, 1)]
+    return tuning, tuple(
+        Stage(thin * max(math.ceil(tuning / thin), _DROPPED_DRAWS), thin) for thin in thinnings
+    )

@@ -25,7 +25,7 @@ _FACTORS = 24
 
 
 class Expected(NamedTuple):
-    """Rough needs of a run, from the sizes of its model alone."""
+    """Rough needs of a run, from the sizes of its model alone. `seconds` is for its longest."""
 
     seconds: float
     memory_bytes: float
@@ -65,16 +65,18 @@ def check_room(
             f"for {size_text(room)}. {advice} fewer sites or species (min_occurrences), or a "
             "larger machine."
         )
-    if not is_large(needs.file_bytes):
+    logs = len(settings.logged(0, settings.most_sweeps)) / settings.planned_draws or 1
+    if not is_large(logs * needs.file_bytes):
         return
     folder = kept_in.parent if kept_in else Path(tempfile.gettempdir())
     # At the end there are the chains' logs, the posterior made from them and the saved file.
-    disk_bytes = needs.file_bytes * (3 if kept_in else 2)
+    disk_bytes = needs.file_bytes * (logs + (2 if kept_in else 1))
     if disk_bytes > (free := shutil.disk_usage(folder).free):
+        fitting_draws = math.floor(settings.planned_draws * free / disk_bytes)
         raise InputError(
             f"The draws of this run need about {size_text(disk_bytes)} of disk, and {folder} has "
             f"{size_text(free)} free. Lower draws from {settings.planned_draws:,} to "
-            f"{math.floor(settings.planned_draws * free / disk_bytes):,} and raise thin, or keep "
+            f"{fitting_draws:,} and raise thin, or keep "
             "the run on a larger disk (checkpoint=, or --out)."
         )
 
@@ -94,7 +96,7 @@ def size_text(size_in_bytes: float) -> str:
 
 def _expected(spec: Specification, settings: Settings, resources: Resources) -> Expected:
     chains = settings.chains
-    sweeps = chains * settings.sweeps_for(settings.planned_draws)
+    sweeps = chains * settings.most_sweeps
     draws_bytes = chains * settings.planned_draws * _draw_bytes(spec)
     # The table as given, as encoded and as the sampler reads it, and one passing copy.
     data_bytes = 4 * _table_bytes(spec)

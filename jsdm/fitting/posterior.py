@@ -12,6 +12,7 @@ import xarray as xr
 
 from jsdm.analysis.posterior.basis import as_reported
 from jsdm.fitting.draw_log import Arrays, DrawLog
+from jsdm.fitting.held_draws import ChosenDraws
 from jsdm.model.specification import Specification
 from jsdm.storage.arrays import ArrayBuilder
 
@@ -41,7 +42,10 @@ Shapes = dict[str, tuple[int, ...]]
 
 
 def build_posterior(
-    model: Specification, earlier: xr.Dataset, logs: Sequence[DrawLog], folder: Path | None = None
+    model: Specification,
+    earlier: xr.Dataset,
+    logs: Sequence[DrawLog | ChosenDraws],
+    folder: Path | None = None,
 ) -> xr.Dataset:
     """Join each chain's `earlier` draws, if any, and those in its log.
 
@@ -105,7 +109,7 @@ class _Layout:
 
 
 def _all_shapes(
-    model: Specification, earlier: xr.Dataset, logs: Sequence[DrawLog]
+    model: Specification, earlier: xr.Dataset, logs: Sequence[DrawLog | ChosenDraws]
 ) -> Iterator[Shapes]:
     if (first := next(_earlier_draws(model, earlier, 0), None)) is not None:
         yield {key: values.shape for key, values in first.items()}

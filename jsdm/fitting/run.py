@@ -15,6 +15,7 @@ from jsdm.analysis.posterior.result import Result
 from jsdm.common.arguments import whole_number
 from jsdm.errors import InputError, note
 from jsdm.fitting.checkpoint import Checkpoint
+from jsdm.fitting.held_draws import without_held
 from jsdm.fitting.memory import check_room
 from jsdm.fitting.resources import Resources
 from jsdm.fitting.sampling import Sampling
@@ -86,11 +87,12 @@ def extend_result(
         planned_draws=result.settings["draws"] + more,
         until=until,
         max_minutes=time_budget(until, max_minutes),
+        stages=(),
     )
     record = settings.record(
         sweeps=result.settings["sweeps"], stopped="running", seconds=result.settings["seconds"]
     )
-    base = Result(result.model, result.posterior, record, result.states)
+    base = Result(result.model, result.posterior, record, [*map(without_held, result.states)])
     return _start(base, resources, checkpoint, overwrite=False)
 
 
@@ -109,7 +111,7 @@ def resume_run(path: PathName, resources: Resources) -> Result:
 
 def is_finished(result: Result) -> bool:
     """Say whether a run did all that was asked of it."""
-    return result.settings.get("stopped", "finished") in ("finished", "converged")
+    return result.settings.get("stopped", "finished") in ("finished", "converged", "cap")
 
 
 def _start(base: Result, resources: Resources, path: PathName | None, overwrite: bool) -> Result:

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import math
 import threading
+from collections.abc import Container
 from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from time import monotonic
 
-from jsdm.analysis.posterior.diagnostics import verdict
+import xarray as xr
+
+from jsdm.analysis.posterior.diagnostics import has_converged
 from jsdm.analysis.posterior.result import Result
 from jsdm.common.wording import counted
 from jsdm.fitting.chains import make_problem
 from jsdm.fitting.checkpoint import Checkpoint
 from jsdm.fitting.draw_log import DrawLog
 from jsdm.fitting.driver import Driver
+from jsdm.fitting.held_draws import ChosenDraws, held_in, hold, without_held
 from jsdm.fitting.interrupts import Interrupted, deferred_interrupt
 from jsdm.fitting.posterior import build_posterior
 from jsdm.fitting.progress import Progress, duration
@@ -34,7 +39,9 @@ class Sampling:
 
     def __init__(self, base: Result, resources: Resources, checkpoint: Checkpoint | None) -> None:
         self._base = base
-        self._settings = Settings.from_record(base.settings)
+        self._planned = Settings.from_record(base.settings)
+        #: Those of the present stage.
+        self._settings = self._planned
         self._resources = resources
         self._checkpoint = checkpoint
         self._progress = Progress(resources.progress)
@@ -48,7 +55,7 @@ class Sampling:
         with ExitStack() as stack:
             stack.callback(self._progress.clear)
             stack.enter_context(single_threaded_blas())
-            stack.enter_context(on_compile(self._say_compiling))
+            stack.enter_context(on_compile(self._progress.say_compiling))
             self._tracks = [self._open_track(stack, i) for i in range(self._settings.chains)]
             self._announce()
             self._workers = stack.enter_context(closing(self._make_workers()))
@@ -67,20 +74,24 @@ class Sampling:
         return result
 
     def _sample(self) -> Result | None:
-        goal = self._settings.next_check(self._driver.front)
+        goal = self._planned.next_check(self._driver.front)
         while True:
+            self._settings = self._planned.at(goal)
             self._driver.run_to(goal, self._early_stop)
             if self._settings.draws_in(self._driver.rear) == 0:
                 return None
-            result = self._collect()
+            result = Result(self._base.model, self._posterior())
             if (stopped := self._reason_to_stop(result, goal)) is not None:
-                result.settings["stopped"] = stopped
-                return result
-            goal = self._settings.next_check(goal + 1)
-            self._progress.say(
-                f"Not converged at {result.settings['draws']:,} draws a chain; "
-                f"going on to {self._settings.draws_in(goal):,}."
-            )
+                return self._close(result, stopped)
+            del result  # Its draws would stay in memory beside the next stage's.
+            reached, goal = goal, self._planned.next_check(goal + 1)
+            self._progress.say(self._going_on(reached, goal))
+
+    def _going_on(self, reached: int, goal: int) -> str:
+        if self._planned.stages:
+            return f"Not converged after {reached:,} sweeps; going on to {goal:,}."
+        now, then = map(self._planned.draws_in, (reached, goal))
+        return f"Not converged at {now:,} draws a chain; going on to {then:,}."
 
     def _early_stop(self) -> int | None:
         """Name the sweep at which to stop short, once there is a reason to."""
@@ -98,26 +109,50 @@ class Sampling:
     def _reason_to_stop(self, result: Result, goal: int) -> str | None:
         if self._driver.rear < goal:
             return self._stopped_by
-        if self._settings.until is None:
+        if self._settings.until is None and not self._settings.stages:
             return "finished"
-        if verdict(result).converged:
+        if has_converged(result):
             return "converged"
+        if len(self._settings.stages) == 1:
+            return "cap"
         self._early_stop()
         return self._stopped_by
 
-    def _collect(self) -> Result:
-        model = self._base.model
+    def _posterior(self) -> xr.Dataset:
+        model, settings = self._base.model, self._settings
         folder = self._checkpoint.folder.parent if self._checkpoint else None
-        logs = [track.log for track in self._tracks]
-        posterior = build_posterior(model, self._base.posterior, logs, folder)
+        if not settings.stages:
+            logs = [track.log for track in self._tracks]
+            return build_posterior(model, self._base.posterior, logs, folder)
+        kept = range(settings.sweeps_for(1), self._driver.rear + 1, settings.thin)
+        return build_posterior(model, xr.Dataset(), self._chosen(kept), folder)
+
+    def _chosen(self, sweeps: Container[int]) -> list[ChosenDraws]:
+        """Each chain's draws at these sweeps, in a run that goes in stages."""
+        logged = self._planned.logged(self._base.settings["sweeps"], self._driver.rear)
+        states = self._base.states or [{}] * len(self._tracks)
+        return [
+            ChosenDraws([held_in(state), (track.log, logged)], sweeps)
+            for state, track in zip(states, self._tracks, strict=True)
+        ]
+
+    def _close(self, result: Result, stopped: str) -> Result:
+        """Add the chains' states and the record of the run."""
+        settings, sweeps = self._settings, self._driver.rear
+        states = [self._workers.park(track.index) for track in self._tracks]
+        if stopped != "interrupted":
+            settings = replace(settings, stages=())
+        elif settings.stages:
+            needed = self._chosen(set(settings.logged(0, sweeps)))
+            states = [state | hold(draws) for state, draws in zip(states, needed, strict=True)]
         seconds = self._base.settings["seconds"] + monotonic() - self._started
-        record = self._settings.record(sweeps=self._driver.rear, stopped="running", seconds=seconds)
-        states = tuple(self._workers.park(track.index) for track in self._tracks)
-        return Result(model, posterior, record, states)
+        result.settings = settings.record(sweeps=sweeps, stopped=stopped, seconds=seconds)
+        result.states = tuple(states)
+        return result
 
     def _open_track(self, stack: ExitStack, index: int) -> Track:
         sweeps = self._base.settings["sweeps"]
-        start = dict(self._base.states[index]) if self._base.states else None
+        start = without_held(self._base.states[index]) if self._base.states else None
         if self._checkpoint is None:
             track = Track(index, DrawLog(scratch_file()), sweeps, start)
         else:
@@ -140,17 +175,13 @@ class Sampling:
         settings = self._settings
         done = min(track.sweeps for track in self._tracks)
         thinned = f" thinned by {settings.thin:,}" if settings.thin > 1 else ""
+        draws = counted(settings.planned_draws, "draw")
+        plan = f"{counted(settings.warmup, 'sweep')} of warm-up, then {draws}{thinned}"
+        if settings.stages:
+            plan = f"{draws} each, until they converge or reach {settings.most_sweeps:,} sweeps"
         self._progress.say(
-            f"Sampling {counted(settings.chains, 'chain')} with seed {settings.seed}: "
-            f"{counted(settings.warmup, 'sweep')} of warm-up, then "
-            f"{counted(settings.planned_draws, 'draw')}{thinned}."
+            f"Sampling {counted(settings.chains, 'chain')} with seed {settings.seed}: {plan}."
             + (f" Going on from sweep {done:,}." if done else "")
-        )
-
-    def _say_compiling(self) -> None:
-        self._progress.say(
-            "Compiling what this model needs, once: seconds for a part of the sampler, "
-            "a minute or two for all of it."
         )
 
 

@@ -48,7 +48,7 @@ class ChainRecipe:
             self.problem,
             seed=self.settings.seed,
             index=index,
-            warmup=self.settings.warmup,
+            warmup=self.settings.tuning or self.settings.warmup,
             sampler=self.settings.sampler,
             start_factors=self.settings.start_factors,
             threads=self.threads,
@@ -59,7 +59,7 @@ class ChainRecipe:
         """Run `chain` up to sweep `stop`, taking each draw that falls due."""
         started, draws = monotonic(), []
         while chain.sweeps < stop:
-            due = self.settings.sweeps_for(self.settings.draws_in(chain.sweeps) + 1)
+            due = self.settings.next_draw(chain.sweeps)
             chain.advance(min(due, stop) - chain.sweeps)
             if chain.sweeps == due:
                 draws.append({name: np.array(value) for name, value in chain.draw().items()})

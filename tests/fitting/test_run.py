@@ -145,7 +145,7 @@ def test_until_converged_goes_on_past_a_short_run_and_says_so():
 
 
 def test_the_time_budget_ends_a_run_with_a_warning_and_a_usable_fit(monkeypatch):
-    monkeypatch.setattr(sampling, "verdict", lambda _: SimpleNamespace(converged=False))
+    monkeypatch.setattr(sampling, "has_converged", lambda _: False)
     with pytest.warns(jsdm.ConvergenceWarning, match="time budget of 1e-09 minutes ran out"):
         fit = tiny_model().fit(draws=10**5, until="converged", max_minutes=1e-9, **SHORT)
     assert fit.settings["stopped"] == "time"

@@ -47,13 +47,42 @@ class Verdict:
 @remembered
 def diagnostics(result: Result) -> pd.DataFrame:
     """R-hat and effective sample sizes of identified quantities. NaN marks what never changed."""
-    tables = [_measure(name, give(result)) for name, give in available(result).items()]
-    if result.posterior.sizes["species"] > 1 and result.model.levels:
-        levels, pairs = pair_levels(result), checked_pairs(result)
-        tables[2:2] = [_measure("correlation", correlations(result, at, pairs)) for at in levels]
-    table = pd.concat(tables, ignore_index=True)
+    table = pd.concat([_measured(result, *part) for part in _parts(result)], ignore_index=True)
     table.attrs["note"] = sampling_note(result)
     return table
+
+
+def has_converged(result: Result) -> bool:
+    """Give the verdict's answer, but stop measuring as soon as it is sure to be no."""
+    if result.posterior.sizes["draw"] < FEWEST_DRAWS:
+        return False
+    parts = [part for part in _parts(result) if part[0] not in ADVISORY]
+    spared = (1 - PAIRS_THAT_MUST_PASS) * len(pair_levels(result)) * len(checked_pairs(result))
+    failing_pairs = 0
+    for name, level in sorted(
+        parts, key=lambda part: (part[0] == "correlation", part[0] == "coef")
+    ):
+        table = _measured(result, name, level).dropna(subset="r_hat")
+        failing = int(((table.r_hat > R_HAT_TARGET) | (table.ess_bulk < ESS_TARGET)).sum())
+        failing_pairs += failing * (name == "correlation")
+        if failing_pairs > spared + 1e-9 or (failing and name != "correlation"):
+            return False
+    return verdict(result).converged
+
+
+def _parts(result: Result) -> list[tuple[str, str | None]]:
+    """The kinds of quantity to measure, with the level for correlations."""
+    parts: list[tuple[str, str | None]] = [(name, None) for name in available(result)]
+    if result.posterior.sizes["species"] > 1 and result.model.levels:
+        parts[2:2] = [("correlation", level) for level in pair_levels(result)]
+    return parts
+
+
+@remembered
+def _measured(result: Result, name: str, level: str | None) -> pd.DataFrame:
+    if name == "correlation":
+        return _measure(name, correlations(result, level, checked_pairs(result)))
+    return _measure(name, available(result)[name](result))
 
 
 def pair_levels(result: Result) -> list[str | None]:

@@ -37,3 +37,9 @@ def remembered(
         return copy.deepcopy(known[key])
 
     return recall
+
+
+def pass_on(source: Result, target: Result) -> None:
+    """Let a result with the same model and draws use what is known of `source`."""
+    if source in _answers:
+        _answers[target] = _answers[source]
