@@ -45,7 +45,9 @@ def resume(
 
 def as_fit(result: Result) -> Fit:
     """Give a result, and its model, the methods that users call."""
-    return Fit(as_model(result.model), result.posterior, result.settings, result.states)
+    fit = Fit(as_model(result.model), result.posterior, result.settings, result.states)
+    pass_on(result, fit)
+    return fit
 
 
 def as_model(specification: Specification) -> Model:
