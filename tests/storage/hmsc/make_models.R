@@ -89,7 +89,8 @@ expectation <- function(m) {
     }),
     noise = average(m, function(d) d$sigma) * m$YScalePar[2, ]^2,
     counts = if (any(m$distr[, 1] == 3 & m$distr[, 2] == 1)) {
-      apply(simplify2array(predict(m, Loff = m$Loff, expected = TRUE)), 1:2, median)
+      draws <- simplify2array(predict(m, Loff = m$Loff, expected = TRUE))
+      apply(draws, 1:2, quantile, 0.5, type = 1)  # Of two middle draws, jsdm takes the lower.
     },
     rho = average(m, function(d) d$rho),
     C = m$C,
