@@ -37,6 +37,61 @@ SURVEYS = {
         "kelp-forest", "cover.csv", "log1p(KELP_FRONDS) + PERCENT_ROCKY", "GROUP"
     ),
     "soil-microbes": Survey("soil-microbes", "counts.csv", "SOM + pH + Phosp"),
+    "zooplankton": Survey(
+        "zooplankton",
+        "occurrences.csv",
+        "log(conductivity) + pH + water_temp + log(water_depth) + colour + log(chla)"
+        " + log(lake_area)",
+        "Body_size + Predators",
+    ),
+    "amazon-palms": Survey(
+        "amazon-palms",
+        "occurrences.csv",
+        "bio6 + bio15 + band4 + logCat + I(logCat^2) + logHAND + habitat",
+        "human_food + material + medicine + use_intensity",
+    ),
+    "american-birds": Survey(
+        "american-birds",
+        "occurrences.csv",
+        "bio2 + bio3 + bio5 + bio8 + bio9 + bio15 + bio16 + bio18",
+    ),
+    "birds-nine-years": Survey(
+        "finnish-birds/source", "data.csv", "Habitat + poly(AprMay, 2)", "Migration + log(Mass)"
+    ),
+}
+
+
+class Design(NamedTuple):
+    """A community as a published study models it."""
+
+    survey: str
+    family: str = "probit"
+    levels: tuple[jsdm.Level, ...] = (jsdm.Level(),)
+    coordinates: tuple[str, str] | None = None
+    crs: str | None = None
+    min_occurrences: int | None = None
+
+
+_SPACE, _DEGREES = (jsdm.Level(spatial=True),), "EPSG:4326"
+DESIGNS = {
+    0: Design("birds"),
+    1: Design("zooplankton"),
+    2: Design("beetles", "negative_binomial"),
+    3: Design("swiss-birds", levels=_SPACE, coordinates=("coordx", "coordy")),
+    4: Design("amazon-palms", levels=_SPACE, coordinates=("lon", "lat"), crs=_DEGREES),
+    5: Design(
+        "birds-nine-years",
+        levels=(jsdm.Level("Route", spatial=True), jsdm.Level("Year"), jsdm.Level()),
+    ),
+    6: Design(
+        "kelp-forest",
+        "hurdle",
+        (jsdm.Level("SITE"), jsdm.Level("YEAR"), jsdm.Level()),
+        min_occurrences=20,
+    ),
+    7: Design("beech-fungi"),
+    8: Design("soil-microbes"),
+    9: Design("american-birds", levels=_SPACE, coordinates=("Longitude", "Latitude"), crs=_DEGREES),
 }
 
 
@@ -55,6 +110,8 @@ def folder_of(name: str) -> Path:
 def read_survey(name: str, **options: Any) -> jsdm.Community:
     """Read a community. The options are those of `jsdm.read_community`."""
     folder, survey = folder_of(name), SURVEYS[name]
+    if name == "birds-nine-years":
+        return jsdm.datasets.finnish_birds_all_years()
     traits = folder / "traits.csv" if survey.trait_formula else None
     return jsdm.read_community(folder / survey.responses, folder / "sites.csv", traits, **options)
 
@@ -64,4 +121,15 @@ def survey_model(name: str, community: jsdm.Community | None = None, **options: 
     survey = SURVEYS[name]
     return jsdm.Model(
         community or read_survey(name), survey.formula, survey.trait_formula, **options
+    )
+
+
+def design_model(number: int, **options: Any) -> jsdm.Model:
+    """Model a design of the panel. The options are those of `jsdm.Model`."""
+    design = DESIGNS[number]
+    community = read_survey(design.survey, coordinates=design.coordinates, crs=design.crs)
+    if design.min_occurrences:
+        community = community.filter(min_occurrences=design.min_occurrences)
+    return survey_model(
+        design.survey, community, family=design.family, levels=list(design.levels), **options
     )

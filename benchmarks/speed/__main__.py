@@ -8,25 +8,20 @@ sides of a ratio come from one sitting.
 import argparse
 import json
 import os
-import platform
 import re
-import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from dataclasses import asdict
-from datetime import date
 from pathlib import Path
 from typing import Any
 
+from benchmarks.isolated import ROOT, machine, measure_apart, save
 from benchmarks.marked import replace_marked
 from benchmarks.speed.plan import PARTS, Run, runs_of
 from benchmarks.speed.tables import all_tables
 
-ROOT = Path(__file__).parents[2]
 RESULTS, PAGE = ROOT / "benchmarks/results/speed.json", ROOT / "docs/speed.md"
-_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -51,23 +46,7 @@ def parse_arguments() -> argparse.Namespace:
 
 def launch(run: Run) -> dict[str, Any]:
     """Do a run in a new process. A failure is reported, and the other runs go on."""
-    start = time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, "-m", "benchmarks.speed.worker", json.dumps(asdict(run))],
-        cwd=ROOT,
-        env=os.environ | dict.fromkeys(_THREADS, "1"),
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    if done.returncode:
-        print(done.stderr[-3000:], file=sys.stderr)
-        measured = {"failed": f"ended with status {done.returncode}"}
-    else:
-        measured = json.loads(done.stdout.splitlines()[-1])
-    outcome = measured.get("skipped") or measured.get("failed") or "done"
-    print(f"{run.name}: {outcome} ({time.perf_counter() - start:.0f} s)", file=sys.stderr)
-    return measured
+    return measure_apart(run.name, "benchmarks.speed.worker", json.dumps(asdict(run)))
 
 
 def measure(runs: list[Run], jobs: int, results: dict[str, Any], out: Path | None) -> None:
@@ -83,24 +62,6 @@ def measure(runs: list[Run], jobs: int, results: dict[str, Any], out: Path | Non
                 save(results, out)
         finally:
             pool.shutdown(cancel_futures=True)
-
-
-def save(results: dict[str, Any], out: Path | None) -> None:
-    """Keep the results so far."""
-    if out is not None:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        unfinished = out.with_name(f"{out.name}.part")
-        unfinished.write_text(json.dumps(results, indent=1, sort_keys=True) + "\n")
-        unfinished.replace(out)
-
-
-def machine(jobs: int) -> str:
-    """Where and when the figures were taken."""
-    info = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    processor = model[1] if model else platform.machine()
-    where = f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}"
-    return f"{where}, `--jobs {jobs}`, {date.today()}"
 
 
 def main() -> int:

@@ -4,6 +4,7 @@ Each program appends its draws to a file of doubles. A draw is the number of fac
 watched species' coefficients (species by terms) and loadings (species by K), row by row.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -42,12 +43,18 @@ def read_draws(path: Path, species: int, terms: int) -> tuple[np.ndarray, np.nda
     return np.array(coefs), np.array(correlations)
 
 
-def effective_samples(path: Path, species: int, terms: int) -> dict[str, Any]:
-    """The median and 5th percentile of the bulk effective sample sizes of each kind."""
-    kinds = dict(zip(("coef", "correlation"), read_draws(path, species, terms), strict=True))
-    if len(kinds["coef"]) < FEWEST_DRAWS:
+def effective_samples(paths: Sequence[Path], species: int, terms: int) -> dict[str, Any]:
+    """The median and 5th percentile of the bulk effective sample sizes of each kind.
+
+    Each path holds a chain.
+    """
+    chains = [read_draws(path, species, terms) for path in paths]
+    if len(chains[0][0]) < FEWEST_DRAWS:
         return {}
-    return {"ess": {kind: _summary(draws.T[:, None]) for kind, draws in kinds.items()}}
+    kinds = dict(zip(("coef", "correlation"), zip(*chains, strict=True), strict=True))
+    return {
+        "ess": {kind: _summary(np.moveaxis(np.array(draws), 2, 0)) for kind, draws in kinds.items()}
+    }
 
 
 def _summary(values: np.ndarray) -> dict[str, float]:

@@ -1,9 +1,10 @@
 # Times Hmsc on the exported model in the working directory, or writes Hmsc-HPC's starting file.
-#   Rscript hmsc.R hmsc|hpc warmup seconds thin most_draws
+#   Rscript hmsc.R hmsc|hpc warmup seconds thin most_draws seed
 arguments <- commandArgs(trailingOnly = TRUE)
-settings <- as.list(setNames(as.numeric(arguments[-1]), c("warmup", "seconds", "thin", "most")))
+settings <- as.list(as.numeric(arguments[-1]))
+names(settings) <- c("warmup", "seconds", "thin", "most", "seed")
 suppressMessages(source("model.R"))
-set.seed(1)
+set.seed(settings$seed)
 
 if (arguments[1] == "hpc") {
   saveRDS(sampleMcmc(model, 1, verbose = 0, engine = "HPC"), "start.rds", compress = FALSE)
@@ -15,8 +16,8 @@ watched <- scan("watched", quiet = TRUE) + 1
 file <- file("draws", "wb")
 clock <- list(first = NULL, last = NULL, draws = 0, factors = 0)
 
-# Hmsc passes each draw that it keeps to combineParameters. The first starts the clock, so neither
-# set-up nor warm-up is timed, and sampling stops when the budget is spent.
+# Hmsc passes each draw that it keeps to combineParameters. The first starts the clock, so set-up
+# and warm-up are timed apart, and sampling stops when the budget is spent.
 keep <- function(Beta, Lambda) {
   loadings <- do.call(rbind, Lambda)[, watched, drop = FALSE]
   if (is.null(clock$first)) {
@@ -35,6 +36,7 @@ assignInNamespace("combineParameters", function(Beta, Lambda, ...) {
   TRUE
 }, "Hmsc")
 
+began <- cpu()
 withRestarts(
   sampleMcmc(model, samples = settings$most + 1, transient = settings$warmup, thin = settings$thin,
              verbose = 0, tolerateError = FALSE),
@@ -45,8 +47,9 @@ close(file)
 status <- if (file.exists("/proc/self/status")) readLines("/proc/self/status")
 peak <- as.numeric(gsub("\\D", "", grep("^VmHWM", status, value = TRUE))) * 1024 / 1e6
 writeLines(sprintf(
-  '{"sweeps": %d, "seconds": %f, "factors": %d, "megabytes": %s, "version": "Hmsc %s, R %s, %s"}',
-  clock$draws * settings$thin, clock$last - clock$first, clock$factors,
+  paste('{"sweeps": %d, "seconds": %f, "warmup_seconds": %f, "factors": %d, "megabytes": %s,',
+        '"version": "Hmsc %s, R %s, %s"}'),
+  clock$draws * settings$thin, clock$last - clock$first, clock$first - began, clock$factors,
   if (length(peak)) peak else "null", packageVersion("Hmsc"), getRversion(),
   if (grepl("openblas|mkl|blis|vecLib|Accelerate", extSoftVersion()[["BLAS"]])) {
     "optimised BLAS"

@@ -1,7 +1,6 @@
 """Measurements of jsdm itself."""
 
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -15,6 +14,7 @@ import numpy as np
 
 import jsdm
 from benchmarks.communities import NoData
+from benchmarks.isolated import peak_megabytes
 from benchmarks.speed import cases, efficiency
 from benchmarks.speed.plan import STRUCTURES, Run
 from jsdm.fitting.chains import AnyChain, make_chain, make_problem
@@ -23,12 +23,6 @@ from jsdm.fitting.length import default_length
 #: Some updates come every few sweeps, so sweeps are timed in multiples of this many.
 _CYCLE = 8
 _QUICK_LENGTH = {"draws": 20, "warmup": 10, "thin": 1}
-
-
-def peak_megabytes() -> float:
-    """The most memory that this process has held."""
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
 
 
 def time_chain(run: Run, folder: Path) -> dict[str, Any]:
@@ -54,7 +48,7 @@ def time_chain(run: Run, folder: Path) -> dict[str, Any]:
         found["floor"] = _floor(model.community.y.shape)
     if run.mixing:
         terms = len(model.design.terms)
-        found |= efficiency.effective_samples(folder / "draws", len(watched), terms)
+        found |= efficiency.effective_samples([folder / "draws"], len(watched), terms)
     return found
 
 

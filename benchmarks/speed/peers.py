@@ -22,20 +22,37 @@ def time_peer(run: Run, folder: Path) -> dict[str, Any]:
     """Time one chain with the peer's defaults, and count its effective samples."""
     python = check_installed(run.program)
     model = cases.build(run.case, run.quick, preset="hmsc")
-    jsdm.export_hmsc(model, folder)
+    watched = export(model, folder)
     shape, terms = model.community.y.shape, len(model.design.terms)
     del model
-    watched = efficiency.watched_species(shape[1])
-    (folder / "watched").write_text("".join(f"{position}\n" for position in watched))
     thin = efficiency.THIN if run.mixing else 1
-    settings = [str(value) for value in (run.warmup, run.seconds, thin, efficiency.MOST_DRAWS)]
-    _call(["Rscript", str(_HERE / "hmsc.R"), run.program, *settings], folder)
     if run.program == "hpc":
+        settings = [str(value) for value in (run.warmup, run.seconds, thin, efficiency.MOST_DRAWS)]
+        _call(["Rscript", str(_HERE / "hmsc.R"), "hpc", *settings, "1"], folder)
         _call([python, str(_HERE / "hmsc_hpc.py"), *settings], folder)
-    found = {"shape": shape, **json.loads((folder / "measured.json").read_text())}
+        found = json.loads((folder / "measured.json").read_text())
+    else:
+        found = call_hmsc(folder, run.warmup, run.seconds, thin=thin)
     if run.mixing:
-        found |= efficiency.effective_samples(folder / "draws", len(watched), terms)
-    return found
+        found |= efficiency.effective_samples([folder / "draws"], watched, terms)
+    return {"shape": shape, **found}
+
+
+def export(model: jsdm.Model, folder: Path) -> int:
+    """Write a model for a peer, and give the number of species whose draws it is to keep."""
+    jsdm.export_hmsc(model, folder)
+    watched = efficiency.watched_species(len(model.responses.labels))
+    (folder / "watched").write_text("".join(f"{position}\n" for position in watched))
+    return len(watched)
+
+
+def call_hmsc(
+    folder: Path, warmup: int | None, seconds: float, *, thin: int = efficiency.THIN, seed: int = 1
+) -> dict[str, Any]:
+    """Run one chain of the exported model: `warmup` sweeps, and then `seconds` of CPU time."""
+    settings = map(str, (warmup, seconds, thin, efficiency.MOST_DRAWS, seed))
+    _call(["Rscript", str(_HERE / "hmsc.R"), "hmsc", *settings], folder)
+    return json.loads((folder / "measured.json").read_text())
 
 
 def check_installed(program: str) -> str:

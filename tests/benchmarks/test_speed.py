@@ -63,7 +63,7 @@ def test_effective_samples_of_a_known_process(tmp_path):
         for draw in range(count):
             state = phi * state + rng.normal(size=state.shape)
             efficiency.append_draw(file, state, rng.normal(size=(20, 1 + draw % 3)))
-    sizes = efficiency.effective_samples(tmp_path / "draws", 20, 2)["ess"]
+    sizes = efficiency.effective_samples([tmp_path / "draws"], 20, 2)["ess"]
     assert sizes["coef"]["median"] == pytest.approx(count * (1 - phi) / (1 + phi), rel=0.1)
     assert sizes["correlation"]["median"] == pytest.approx(count, rel=0.1)
 

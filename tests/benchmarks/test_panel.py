@@ -1,0 +1,32 @@
+"""The panel's arithmetic, and how it stops and goes on. Nothing here is timed."""
+
+import sys
+
+from benchmarks import panel
+
+
+def measured(cpu, median, low):
+    sizes = {"median": median, "low": low}
+    run = {"cpu": cpu, "wall": cpu / 2, "megabytes": 500, "sweeps": 3000, "warmup": 100}
+    return run | {"converged": True, "ess": {"coef": sizes, "correlation": sizes}}
+
+
+def test_a_stopped_panel_goes_on_with_what_is_missing(monkeypatch, tmp_path, capsys):
+    answers, asked = [measured(10, 1000, 200), None, measured(100, 500, 50)], []
+
+    def measure(name, *_):
+        asked.append(name)
+        if (answer := answers.pop(0)) is None:
+            raise KeyboardInterrupt
+        return answer
+
+    monkeypatch.setattr(panel, "measure_apart", measure)
+    out = str(tmp_path / "panel.json")
+    monkeypatch.setattr(sys, "argv", ["panel", "--designs", "1", "--seeds", "3", "--out", out])
+    assert panel.main() == 130
+    assert "not run" in capsys.readouterr().out
+    assert panel.main() == 0
+    assert [name.split(", ")[2] for name in asked] == ["jsdm", "hmsc", "hmsc"]
+    assert (
+        "| converged | 3,000 | 5 | 10 | 500 | 100, 20 | 20.0 x, 40.0 x |" in capsys.readouterr().out
+    )
