@@ -32,11 +32,16 @@ def model_from(context: typer.Context, data: DataOptions, options: ModelOptions)
 
 def hmsc_model(context: typer.Context, data: DataOptions, options: ModelOptions) -> Model | None:
     """The Hmsc model that RESPONSES names, with the changes asked for. None if it is a table."""
+    from jsdm.common.unpacking import split_path
+    from jsdm.reading.r_values import is_r_file
+
+    if data.name is None and not is_r_file(split_path(data.responses)[0]):
+        return None  # The imports below are slow, and a table needs none of them.
     from jsdm.storage.hmsc.read import names_a_model
 
     if data.name is None and not names_a_model(data.responses):
         return None
-    from jsdm.api.hmsc import read_hmsc_model  # It loads the compiler, which a table need not.
+    from jsdm.api.hmsc import read_hmsc_model
 
     names = [field.name for group in (data, options) for field in fields(group)]
     given = [n for n in names if n not in ("responses", "name") and _was_given(context, n)]

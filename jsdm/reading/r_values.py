@@ -18,9 +18,9 @@ import pandas as pd
 from jsdm.common.limits import check_memory
 from jsdm.common.unpacking import File
 from jsdm.errors import InputError
-from jsdm.reading.r_stream import NA_INTEGER, NULL, Node, RObjectType, parse
+from jsdm.reading.r_stream import NA_INTEGER, NULL, SIGNATURE, Node, RObjectType, parse
 
-__all__ = ["RObjectType", "RValue", "read_r_file"]
+__all__ = ["RObjectType", "RValue", "is_r_file", "read_r_file"]
 
 _PAIRS = (RObjectType.LIST, RObjectType.LANG)
 _NUMBERS = (RObjectType.REAL, RObjectType.INT, RObjectType.LGL)
@@ -143,6 +143,11 @@ class RValue:
         if self.kind is RObjectType.LGL:
             return self.array() > 0
         return self.array()
+
+
+def is_r_file(path: Path) -> bool:
+    """Say whether R wrote a file, whatever its name."""
+    return path.is_file() and SIGNATURE.match(File(path).start()) is not None
 
 
 def read_r_file(path: Path | File) -> dict[str, RValue]:

@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 from jsdm.common.unpacking import File, split_path
 from jsdm.errors import InputError
 from jsdm.model.specification import Specification
-from jsdm.reading.r_stream import SIGNATURE
-from jsdm.reading.r_values import RValue, read_r_file
+from jsdm.reading.r_values import RValue, is_r_file, read_r_file
 from jsdm.storage.hmsc.choice import called, choose, find_models
 from jsdm.storage.hmsc.draws import Arrays, read_chains
 from jsdm.storage.hmsc.model import Translation, read_model
@@ -53,9 +52,7 @@ def read_unfitted(path: PathName, name: str | None = None) -> Translation:
 def names_a_model(path: PathName) -> bool:
     """Say whether a path is to an R file's Hmsc model, and not to a table there or elsewhere."""
     file, part = split_path(path)
-    if not file.is_file() or not SIGNATURE.match(File(file).start()):
-        return False
-    if b"Hmsc" not in File(file).read():
+    if not is_r_file(file) or b"Hmsc" not in File(file).read():
         return False
     models = find_models(read_r_file(file))
     return bool(called(models, part) if part else models)
