@@ -191,3 +191,11 @@ def test_true_and_false_are_the_same_units_in_a_file(tmp_path):
     fit = known_fit(known_model(sites=sites, levels=[Level("burnt")]))
     sites.to_csv(tmp_path / "new.csv")
     np.testing.assert_allclose(fit.predict(tmp_path / "new.csv"), fit.predict())
+
+
+def test_a_gap_in_the_trials_gives_nan_if_asked():
+    sites = pd.DataFrame({"pins": [4, 5, 6, 8] * 3})
+    y = pd.DataFrame({"a": [0, 1, 3, 2] * 3, "b": [4, 0, 1] * 4})
+    fit = known_fit(Specification(Community(y, sites), None, family="binomial", trials="pins"))
+    found = fit.predict(pd.DataFrame({"Pins": [4, np.nan, 8]}), unknown="nan")["a"]
+    np.testing.assert_allclose(found, np.array([1, np.nan, 2]) * fit.predict()["a"][0])

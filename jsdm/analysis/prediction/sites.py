@@ -122,6 +122,7 @@ def site_table(model: Specification, sites: Any, coordinates: Any = None) -> pd.
     needed = needed_columns(model)
     needed += [level.level.name for level in model.levels if level.kind is Kind.TIME]
     needed += model.community.coordinate_names or ()
+    needed += [name for name in [model.observations.trials] if isinstance(name, str)]
     units = [str(name) for level in model.levels for name in level.level.columns]
     table = read_sites(sites, model.community, needed=needed, units=units, coordinates=coordinates)
     if not len(table):
@@ -206,6 +207,8 @@ def _without_values(model: Specification, table: pd.DataFrame, unknown: str) -> 
     if model.offset_term is not None:
         term = parse_term(model.offset_term, Evaluator(model.community.sites, "sites"))
         lacking |= incomplete_rows(table, None, "sites", [term])
+    if (trials := model.observations.trials) in table.columns and isinstance(trials, str):
+        lacking |= table[trials].isna().to_numpy()
     for level in model.levels:
         lacking[~lacking] = level.unplaced(table[~lacking], model.community)
     return lacking
