@@ -2,7 +2,6 @@
 
 import ast
 import os
-import re
 import site
 import subprocess
 import sys
@@ -12,8 +11,11 @@ from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).parents[1]
+USERS_EXTRAS = ("rasters", "parquet", "cluster")
 
 
 def run(*command, **options):
@@ -22,11 +24,14 @@ def run(*command, **options):
     return done.stdout
 
 
-def test_every_imported_library_is_declared():
+def declared(*extras):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    extras = project["optional-dependencies"]
-    required = [*project["dependencies"], *extras["rasters"], *extras["cluster"]]
-    declared = {re.match(r"[\w-]+", line).group().lower() for line in required}
+    optional = (line for extra in extras for line in project["optional-dependencies"][extra])
+    return [Requirement(line) for line in (*project["dependencies"], *optional)]
+
+
+def test_every_imported_library_is_declared():
+    names = {requirement.name for requirement in declared(*USERS_EXTRAS)}
     imported = set()
     for path in (ROOT / "jsdm").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
@@ -38,9 +43,43 @@ def test_every_imported_library_is_declared():
     missing = [
         module
         for module in sorted(imported - sys.stdlib_module_names - {"jsdm"})
-        if not declared & {name.lower().replace("_", "-") for name in providers.get(module, [])}
+        if not names & set(map(canonicalize_name, providers.get(module, [module])))
     ]
     assert not missing
+
+
+def test_every_library_that_users_get_has_a_lower_bound():
+    for requirement in declared(*USERS_EXTRAS):
+        assert {bound.operator for bound in requirement.specifier} & {">=", "=="}, requirement
+
+
+def test_the_lock_holds_what_is_declared():
+    lines = (ROOT / "requirements-dev.txt").read_text(encoding="utf-8").splitlines()
+    locked = [Requirement(line) for line in lines if not line.startswith("#")]
+    for wanted in declared(*USERS_EXTRAS, "test", "dev"):
+        pins = (pin.version for r in locked if r.name == wanted.name for pin in r.specifier)
+        assert wanted.name == "jsdm" or any(pin in wanted.specifier for pin in pins), (
+            f"{wanted} is not in the lock: run .ci/lock"
+        )
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "python", "expected"),
+    [
+        ("linux", "x86_64", "3.13", [">=2.0.2"]),
+        ("linux", "aarch64", "3.11", [">=2.0.2"]),
+        ("win32", "AMD64", "3.12", [">=2.0.2"]),
+        ("darwin", "x86_64", "3.12", [">=2.0.2"]),
+        ("darwin", "arm64", "3.13", ["==2.0.1"]),
+        ("darwin", "arm64", "3.14", []),
+        ("linux", "x86_64", "3.14", []),
+        ("win32", "ARM64", "3.13", []),
+    ],
+)
+def test_polyagamma_is_required_where_it_has_a_wheel(system, machine, python, expected):
+    place = {"sys_platform": system, "platform_machine": machine, "python_version": python}
+    found = [r for r in declared() if r.name == "polyagamma" and r.marker.evaluate(place)]
+    assert [str(requirement.specifier) for requirement in found] == expected
 
 
 @pytest.mark.packaging

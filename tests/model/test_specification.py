@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import jsdm
+from jsdm.fitting import length
 from jsdm.fitting.chains import make_problem
-from jsdm.fitting.length import default_length, sweep_seconds
 from jsdm.model.families.ordinal import Classes
 
 pytestmark = pytest.mark.filterwarnings("ignore::jsdm.Note")
@@ -162,9 +162,13 @@ def test_a_record_gives_the_same_model():
 
 
 @pytest.mark.parametrize(
-    "name", ["beech-fungi/occurrences", "kelp-forest/cover", "soil-microbes/counts"]
+    ("species", "seconds_a_sweep", "sweeps"),
+    [(10, 1e-4, 7000), (200, 1e-4, 14_000), (10, 0.065, 2000), (10, 60.0, 1000)],
+    ids=["usual", "more species", "cut to 130 s", "the shortest run"],
 )
-def test_default_runs_are_expected_to_take_under_ten_minutes_on_one_core(data_dir, name):
-    model = jsdm.Model(jsdm.read_community(data_dir / f"{name}.csv"), "1")
-    draws, warmup, thin, chains = default_length(model)
-    assert chains * (warmup + draws * thin) * sweep_seconds(model) < 600
+def test_the_default_length_follows_the_manual(monkeypatch, species, seconds_a_sweep, sweeps):
+    monkeypatch.setattr(length, "sweep_seconds", lambda _: seconds_a_sweep)
+    y = pd.DataFrame((np.arange(8)[:, None] + np.arange(species)) % 2).add_prefix("s")
+    draws, warmup, thin, chains = length.default_length(jsdm.Model(jsdm.Community(y), "1"))
+    assert (draws, chains) == (500, 4) and warmup >= 500
+    assert warmup + draws * thin == sweeps
