@@ -29,13 +29,14 @@ def analyse():
     slopes = np.array([2.0, 2.0, 2.0, -2.0, -2.0, -2.0])
     latent = np.outer(sites.warmth, slopes) + rng.normal(size=(60, 1)) + rng.normal(size=(60, 6))
     y = pd.DataFrame(latent > 0, labels, list("abcdef")).astype(int)
-    y.to_csv("y.csv")
+    y.to_parquet("y.parquet")
+    sites.to_excel("sites.xlsx")
     sites.to_csv("sites.csv")
 
     for command in ("", *COMMANDS):
         assert "Usage" in run(f"{command} --help")
     run(
-        "fit y.csv --sites sites.csv --formula warmth --coordinates x,y --crs EPSG:4326 "
+        "fit y.parquet --sites sites.xlsx --formula warmth --coordinates x,y --crs EPSG:4326 "
         "--warmup 100 --draws 50 --thin 1 --chains 2 --seed 1 --quiet --out out"
     )
     assert Path("out/report.html").stat().st_size > 100_000

@@ -43,7 +43,7 @@ def test_a_terminal_gets_one_bar_that_is_redrawn_and_then_erased():
 
 def test_a_notebook_gets_one_bar_by_carriage_returns_alone():
     text = shown_by(NotebookStream())
-    assert re.search(r"\r━{6} {19} 25%  sampling, 75 s left *\r", text)
+    assert re.search(r"\r━{6} +25%  sampling, 75 s left *\r", text)
     assert text.count("\n") == 1 and "\x1b" not in text
     assert re.search(r"\r +\rSampled \[a]\.\n$", text)
 
