@@ -67,10 +67,10 @@ class Scores(NamedTuple):
     seconds: float
 
 
-def held_out(name: str, sites: pd.Index) -> np.ndarray:
+def held_out(name: str, sites: pd.Index, own_folds: bool = True) -> np.ndarray:
     """Mark the first of the community's own folds, or else a random quarter of its sites."""
     path = folder_of(name) / "folds.csv"
-    if not path.exists():
+    if not (own_folds and path.exists()):
         return np.random.default_rng(1).permutation(len(sites)) % 4 == 0
     folds = pd.read_csv(path, index_col=0, dtype=str)["split1"]
     return (folds[sites] == "1").to_numpy()

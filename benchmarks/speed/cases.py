@@ -12,6 +12,7 @@ from benchmarks.communities import SURVEYS, folder_of, survey_model
 _SIMULATED = re.compile(r"(space-)?(\d+)x(\d+)")
 _QUICK_SHRINK = 10
 _BLOCK = 2000
+_COUNTS = {"counts": "negative_binomial", "lognormal": "lognormal_poisson"}
 FACTORS, GAUSSIAN_FACTORS, SPATIAL_FACTORS = 10, 16, 3
 
 
@@ -19,8 +20,8 @@ def build(case: str, quick: bool, **options: Any) -> jsdm.Model:
     """The model of a case. The options are those of `jsdm.Model`."""
     if case in SURVEYS:
         return survey_model(case, **options)
-    if case == "counts":
-        return survey_model("beetles", family="negative_binomial", **options)
+    if case in _COUNTS:
+        return survey_model("beetles", family=_COUNTS[case], **options)
     if case in ("levels", "phylogeny"):
         return _birds(case, options)
     if case == "gaussian":
