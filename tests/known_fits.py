@@ -12,7 +12,10 @@ from jsdm.community.community import Community
 from jsdm.errors import Note
 from jsdm.model.specification import Specification
 
-FAMILIES = ["probit", "gaussian", "ordinal", "copula", "negative_binomial", "poisson", "hurdle"]
+FAMILIES = [
+    *("probit", "gaussian", "ordinal", "copula", "negative_binomial", "poisson", "hurdle"),
+    *("lognormal_poisson", "hurdle_negative_binomial", "cover", "binomial"),
+]
 
 
 def known_sites(count, seed=0):
@@ -27,6 +30,7 @@ def known_sites(count, seed=0):
         "year": 2000 + np.arange(count) % 4,
         "x": rng.uniform(0, 100, count),
         "y": rng.uniform(0, 100, count),
+        "pins": 4 + np.arange(count) % 7,
     }
     return pd.DataFrame(columns, pd.Index([f"s{seed}-{i}" for i in range(count)], name="site"))
 
@@ -44,7 +48,13 @@ def known_model(families=("probit",) * 4, formula="temp", *, sites=None, place=(
         "negative_binomial": lambda: rng.poisson(2, n),
         "poisson": lambda: rng.poisson(2, n),
         "hurdle": lambda: rng.lognormal(size=n) * rng.integers(0, 2, n),
+        "lognormal_poisson": lambda: rng.poisson(2, n),
+        "hurdle_negative_binomial": lambda: rng.poisson(2, n),
+        "cover": lambda: rng.normal(40, 50, n).clip(0, 100),
+        "binomial": lambda: rng.integers(0, 5, n),
     }
+    if "binomial" in families:
+        options.setdefault("trials", "pins")
     y = pd.DataFrame(np.array([makers[name]() for name in families]).T, sites.index, names)
     diet = np.resize(["seed", "insect"], len(names))
     traits = pd.DataFrame({"mass": np.arange(len(names)) + 1.0, "diet": diet}, names)
@@ -80,6 +90,13 @@ def known_fit(model=None, *, draws=1, factors=2, spread=0.15, density=1.0, reach
         "cutpoints": (("species", "cut"), cutpoints),
         "range": (("factor",), np.tile(reach * placed, (draws, 1))),
     }
+    variables["dispersion"][1][:, np.flatnonzero(np.array(responses.families) == "cover")] /= 8
+    if len(model.groups) > 1:
+        shape = len(model.groups) - 1, c, len(model.trait_design.terms)
+        variables["further_trait_effect"] = (
+            ("group", "term", "trait"),
+            0.5 * np.ones((draws, *shape)),
+        )
     for i, grouping in enumerate(levels):
         if grouping.kind.keeps_factors:
             effects = around(1.0, len(grouping.units), factors)

@@ -11,8 +11,9 @@ from jsdm.community.community import Community
 from jsdm.model.levels import Level
 from jsdm.model.priors import SIS
 from jsdm.model.specification import Specification
+from tests.known_fits import FAMILIES
 
-WIDTH = 4
+WIDTH, TRIALS = 4, 5
 FORMULA = "habitat + temp + I(temp^2)"
 AWKWARD = ["<b>x</b>", "=1+1", "$x_$", "_under", "</script><script>alert(1)</script>", "Pöllö & co"]
 
@@ -70,6 +71,7 @@ def _responses(latent, family):
     families = np.broadcast_to(family, latent.shape[1])
     counts = np.floor(np.exp(latent.clip(max=4)))
     choices = {"probit": latent > 0, "gaussian": latent, "ordinal": counts.clip(max=2)}
+    choices |= {"cover": 100 * (latent / 3).clip(0, 1) ** 2, "binomial": counts.clip(max=TRIALS)}
     return np.column_stack([choices.get(f, counts)[:, j] for j, f in enumerate(families)]) * 1.0
 
 
@@ -133,6 +135,11 @@ def _posterior(rng, model, loadings, size):
         if level.kind.keeps_factors:
             effects = around(rng.normal(size=(len(level.units), WIDTH)))
             variables[f"unit_factors_{i}"] = ((f"unit_{i}", f"factor_{i}"), effects)
+    for name in ("trait_effect", "phylogenetic_signal") if len(model.groups) > 1 else ():
+        if name in variables:
+            dims, first = variables[name]
+            further = [around(first.mean(axis=(0, 1)) / 2, 0.05) for _ in model.groups.names[1:]]
+            variables[f"further_{name}"] = (("group", *dims), np.stack(further, axis=2))
     names = np.repeat([level.name for level in levels], WIDTH)
     return xr.Dataset(
         {name: (("chain", "draw", *dims), values) for name, (dims, values) in variables.items()},
@@ -161,7 +168,6 @@ def _of_families(model, around):
 
 
 LEVELS = [Level("route", spatial=True), Level("year", temporal=True), Level()]
-FAMILIES = ["probit", "gaussian", "ordinal", "copula", "negative_binomial", "poisson", "hurdle"]
 
 SHAPES = {
     "one species": {"species": 1, "traits": False},
@@ -170,6 +176,12 @@ SHAPES = {
     "no levels": {"levels": []},
     "nothing but responses": {"formula": None, "traits": False, "coordinates": False},
     "from Hmsc": {"bare": True, "prior": "MGP"},
-    "everything": {"species": 14, "family": FAMILIES * 2, "levels": LEVELS, "tree": True},
+    "everything": {
+        "species": 14,
+        "family": [*FAMILIES, "probit", "negative_binomial", "hurdle"],
+        "trials": TRIALS,
+        "levels": LEVELS,
+        "tree": True,
+    },
 }
 """The corners that every summary, figure and report must handle."""

@@ -14,6 +14,7 @@ from typing import Any
 import pandas as pd
 
 from jsdm.analysis.assessment import checks, explanatory, scores
+from jsdm.analysis.assessment.mean_check import warn_of_means
 from jsdm.analysis.assessment.quantile_residuals import residuals
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction import covariates, gradients, new_species, predict, simulation
@@ -39,11 +40,14 @@ class Predictions(Result):
         `given` holds species already recorded at the sites, NaN where unknown. `kind="presence"`
         gives probabilities for counts, classes and hurdles too. With `unknown="nan"`, a site with
         a missing covariate or an unfitted class gets NaN, and is no error. Chunks of sites run on
-        `jobs` threads or on a dask `client`.
+        `jobs` threads or on a dask `client`. A note says if the means are far from the data.
         """
-        return predict.predict(
+        table = predict.predict(
             self, sites, given, kind=kind, unknown=unknown, most=draws, jobs=jobs, client=client
         )
+        if kind == "mean":
+            warn_of_means(self, table.max())
+        return table
 
     def predict_interval(
         self, sites: Any = None, given: Any = None, *, probability: float = 0.9, **options: Any
@@ -89,7 +93,7 @@ class Predictions(Result):
         `others="follow"` they take instead their expected value, or likeliest class, at each value
         of the variable. `attrs["others"]` lists the values that they took.
         """
-        return gradients.response_curve(
+        curve = gradients.response_curve(
             self,
             variable,
             of=of,
@@ -100,6 +104,9 @@ class Predictions(Result):
             probability=probability,
             most=draws,
         )
+        if (of, kind) == ("species", "mean"):
+            warn_of_means(self, curve.groupby("name", sort=False)["mean"].max())
+        return curve
 
     def predict_species(
         self,
@@ -238,7 +245,7 @@ class Predictions(Result):
     def predictive_check(
         self, *, replicates: int = 200, probability: float = 0.9, seed: int | None = 0
     ) -> checks.Check:
-        """Observed richness and co-occurrence beside those of simulated communities."""
+        """Observed richness, co-occurrence and amounts beside those of simulated communities."""
         return checks.predictive_check(
             self, replicates=replicates, probability=probability, seed=seed
         )
@@ -257,6 +264,9 @@ class Predictions(Result):
         **options: Any,
     ) -> pd.DataFrame:
         check_probability(probability)
-        return predict.predict(
+        table = predict.predict(
             self, sites, given, of=of, probability=probability, most=draws, **options
         )
+        if of != "richness" and options.get("kind", "mean") == "mean":
+            warn_of_means(self, table["mean"].max() if of == "species" else None)
+        return table

@@ -50,6 +50,7 @@ def command(
 def _build(data: DataOptions, model: ModelOptions, problems: Problems) -> Model | None:
     """Go as far as the problems allow, printing what is understood on the way."""
     from jsdm.community.overview import describe
+    from jsdm.model.family_choice import suggest_family
 
     try:
         community = data.read(model.drop_incomplete)
@@ -61,6 +62,7 @@ def _build(data: DataOptions, model: ModelOptions, problems: Problems) -> Model 
             )
         return None
     print(describe(community))
+    print("\nSuggested family: {}, since {}.".format(*suggest_family(community)))
     with problems.collect():
         built = model.build(community)
         print(f"\n{built!r}")

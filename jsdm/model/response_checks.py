@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from jsdm.common.wording import joined
 from jsdm.community.community import Community
 from jsdm.errors import InputError
 from jsdm.model.families import find_family
 from jsdm.model.families.base import Family, as_slice
+from jsdm.model.groups import Groups
 from jsdm.model.observations import Effort
 from jsdm.model.responses import Responses
 
@@ -26,6 +28,9 @@ def check_responses(community: Community, families: tuple[str, ...]) -> list[str
             problem = f'ordered classes can\'t be fitted as {name}. Use family="ordinal"'
         if problem:
             problems.append(f"{community.source}, column '{species}': {problem}.")
+    for family, part in () if problems else _by_family(y, families):
+        if problem := family.problem_with_all(part.to_numpy(float)):
+            problems.append(f"{community.source}: {problem}.")
     if problems:
         raise InputError(*problems[: 4 * _MOST_NAMED])
     notes = [
@@ -55,6 +60,25 @@ def check_limits(responses: Responses, y: pd.DataFrame, effort: Effort, source: 
         problems += [_name_cells(part, cells, source, text) for cells, text in rules if cells.any()]
     if problems:
         raise InputError(*problems)
+
+
+def mixture_notes(responses: Responses, groups: Groups, offset: str | None) -> Iterator[str]:
+    """What the user should know when the columns are of several kinds."""
+    layout = responses.layout
+    quantities = list(dict.fromkeys(part.quantity for part in layout.parts))
+    if len(quantities) > len(groups):
+        yield (
+            f"As in Hmsc, unlike quantities ({joined(quantities)}) share one set of trait effects "
+            "and one covariance, so each pulls the other's estimates towards its own. The default "
+            "preset keeps them apart."
+        )
+    reached = layout.species[layout.by_column(lambda family: family.takes_offset)]
+    others = dict.fromkeys(np.delete(responses.families, reached))
+    if offset is not None and others:
+        yield (
+            f"The offset {offset} does not apply to the {joined(others)} species. For effort to "
+            "act on them too, put it in the formula."
+        )
 
 
 def _by_family(
@@ -87,7 +111,7 @@ def _notes(y: pd.DataFrame, families: tuple[str, ...]) -> list[str]:
                 f"{which.sum()} species {text} seen ({names}{more}): the estimates for them "
                 "rest on the prior and on the other species."
             )
-    amounts = [find_family(name).takes_offset for name in families]
+    amounts = [find_family(name).abundance for name in families]
     if all(amounts) and np.nanmax(values, initial=0) == 1 and not (values % 1 > 0).any():
         notes.append(
             "Every response is 0 or 1, and the family is one for amounts. If the table holds only "

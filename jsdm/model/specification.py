@@ -27,7 +27,7 @@ from jsdm.model.levels import (
 from jsdm.model.observations import Observations
 from jsdm.model.presets import find_preset
 from jsdm.model.priors import SIS, Prior, as_prior, prior_from_record, prior_record
-from jsdm.model.response_checks import check_limits, check_responses
+from jsdm.model.response_checks import check_limits, check_responses, mixture_notes
 from jsdm.model.responses import Responses
 
 
@@ -88,6 +88,7 @@ class Specification:
         self.uses_phylogeny = community.tree is not None if phylogeny is None else bool(phylogeny)
         self._lay_over(community, families, chosen, find_preset(preset).separate, None)
         self._check_parts()
+        notes += mixture_notes(self.responses, self.groups, offset)
         self.notes = (*notes, *(text for grouping in self.levels for text in grouping.notes))
         for text in self.notes:
             note(text)

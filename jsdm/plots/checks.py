@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 from scipy.special import ndtri
 
 from jsdm.analysis.assessment import checks
+from jsdm.analysis.assessment.amounts import STATISTICS, judged
 from jsdm.analysis.assessment.quantile_residuals import residuals as dunn_smyth
 from jsdm.analysis.posterior.draws import pick, spaced_draws
 from jsdm.analysis.posterior.memo import remembered
@@ -17,7 +19,7 @@ from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, PAGE_WIDTH, Canvas, drawing, nothing_to_show
 from jsdm.plots.species_lists import chosen_columns
 
-_HEIGHT = 3.2
+_HEIGHT, _AMOUNTS_HEIGHT = 3.2, 2.7
 _MOST_DOTS = 10_000
 _MODEL, _MISFIT = style.PALETTE[0], style.PALETTE[5]
 
@@ -29,12 +31,16 @@ def default_check(result: Result) -> checks.Check:
 
 
 def predictive_check(result: Result, ax: Axes | None = None) -> Figure:
-    """Observed richness and co-occurrence against communities simulated from the fit."""
-    check = default_check(result)
-    with drawing(PAGE_WIDTH, _HEIGHT, ax) as canvas:
+    """Observed richness, co-occurrence and amounts against communities simulated from the fit."""
+    check, species = default_check(result), result.model.community.y.columns[judged(result.model)]
+    with drawing(PAGE_WIDTH, _HEIGHT + 2 * _AMOUNTS_HEIGHT * bool(len(species)), ax) as canvas:
         first, second = _two_panels(canvas)
         _richness(canvas, first, check.richness)
         _pairs(canvas, second, check.cooccurrence)
+        for row, names in enumerate((STATISTICS[:2], STATISTICS[2:]) if len(species) else ()):
+            panels = _two_panels(canvas, _HEIGHT + row * _AMOUNTS_HEIGHT, _AMOUNTS_HEIGHT)
+            for name, panel in zip(names, panels, strict=True):
+                _amounts(canvas, panel, name, check.amounts.xs(name, level=1).loc[species])
     return canvas.figure
 
 
@@ -56,10 +62,10 @@ def residuals(
     return canvas.figure
 
 
-def _two_panels(canvas: Canvas) -> tuple[Axes, Axes]:
+def _two_panels(canvas: Canvas, top: float = 0.0, height: float = _HEIGHT) -> tuple[Axes, Axes]:
     across = (PAGE_WIDTH - 2 * MARGIN) / 2
     lefts = MARGIN + 0.5 + np.array([0, across])
-    first, second = (canvas.chart(left, 0.32, across - 0.62, _HEIGHT - 0.78) for left in lefts)
+    first, second = (canvas.chart(x, top + 0.32, across - 0.62, height - 0.78) for x in lefts)
     return first, second
 
 
@@ -88,26 +94,52 @@ def _richness(canvas: Canvas, ax: Axes, table: pd.DataFrame) -> None:
 
 
 def _pairs(canvas: Canvas, ax: Axes, table: pd.DataFrame) -> None:
+    _dots(canvas, ax, table["mean"], table, size=2.4)
+    _diagonal(canvas, ax)
+    canvas.title(ax, "Sites shared by each pair of species")
+    canvas.label_axes(ax, "Simulated, mean", "Observed")
+
+
+def _amounts(canvas: Canvas, ax: Axes, name: str, table: pd.DataFrame) -> None:
+    """A dot for each commoner species, on its simulated interval."""
+    ends = (0.0, 1.0)
+    if name != "share of zeros":
+        shown = table[["observed", "median"]].to_numpy()
+        shown = shown[shown > 0] if shown.any() else np.ones(1)
+        ends = (shown.min() / 3, shown.max() * 3)
+        ax.set(xscale="log", yscale="log")
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(LogLocator(numticks=6))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_locator(NullLocator())
+    ax.set(xlim=ends, ylim=ends)
+    lower, median, upper = (table[part].clip(*ends) for part in ("lower", "median", "upper"))
+    alpha = float(np.clip(15 / len(table), 0.05, 0.35))
+    ax.hlines(table["observed"], lower, upper, color=_MODEL, alpha=alpha, lw=0.7 * canvas.scale)
+    ax.plot(ends, ends, color=style.MUTED, lw=0.6 * canvas.scale, zorder=1)
+    _dots(canvas, ax, median, table, size=3.2)
+    canvas.title(ax, f"Each species' {name}")
+    canvas.label_axes(ax, "Simulated, median and 90% interval", "Observed")
+
+
+def _dots(canvas: Canvas, ax: Axes, simulated: pd.Series, table: pd.DataFrame, size: float) -> None:
     inside = table["observed"].between(table["lower"], table["upper"])
     for own, name, colour, marker in (
         (inside, "Within", _MODEL, "o"),
         (~inside, "Outside", _MISFIT, "^"),
     ):
         ax.plot(
-            table["mean"][own],
+            simulated[own],
             table["observed"][own],
             marker,
             color=colour,
-            ms=2.4 * canvas.scale,
+            ms=size * canvas.scale,
             mew=0,
             alpha=0.6,
             rasterized=len(table) > _MOST_DOTS,
             label=f"{name} its 90% interval ({own.sum():,})",
         )
-    _diagonal(canvas, ax)
-    ax.legend(loc="upper left", borderaxespad=0.4, markerscale=1.8)
-    canvas.title(ax, "Sites shared by each pair of species")
-    canvas.label_axes(ax, "Simulated, mean", "Observed")
+    ax.legend(loc="upper left", borderaxespad=0.4, markerscale=4.3 / size)
 
 
 def _quantiles(canvas: Canvas, ax: Axes, values: np.ndarray) -> None:

@@ -27,6 +27,13 @@ def shows_pairs(result: Result) -> bool:
     return bool(result.model.levels) and 1 < species <= _MOST_PAIRED_SPECIES
 
 
+def is_checked(result: Result) -> bool:
+    """Whether the fit has richness or abundances to check, and is small enough to do so unasked."""
+    parts, y = result.model.responses.layout.species_parts, result.model.community.y
+    has_richness = all(part.has_presence for part in parts) and y.shape[1] > 1
+    return (has_richness or any(part.abundance for part in parts)) and y.size <= _MOST_CHECKED_CELLS
+
+
 def standard_figures(result: Result) -> dict[tuple[str, str | None], Callable[[], Figure]]:
     """How to draw each figure that suits this fit, by kind, and by level if there are several."""
     model = result.model
@@ -37,11 +44,7 @@ def standard_figures(result: Result) -> dict[tuple[str, str | None], Callable[[]
     pairs = shows_pairs(result)
     if model.levels or len(model.design.terms) > 1:
         figures["variance_partitioning", None] = variance.variance_partitioning
-    has_richness = (
-        all(part.has_presence for part in model.responses.layout.species_parts)
-        and model.community.y.shape[1] > 1
-    )
-    if has_richness and model.community.y.size <= _MOST_CHECKED_CELLS:
+    if is_checked(result):
         figures["predictive_check", None] = checks.predictive_check
     if pairs:
         figures["correlation", None] = correlation.correlation

@@ -8,42 +8,28 @@ from jsdm.analysis.assessment.explanatory import MARGINAL, explanatory_power, sc
 from jsdm.analysis.posterior.quantities import available
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.summaries.associations import SUPPORTED, associations, correlation, support
-from jsdm.analysis.summaries.estimates import summary, trait_finding
+from jsdm.analysis.summaries.estimates import summary, trait_findings
 from jsdm.analysis.summaries.variance import RANDOM, variance_partitioning
 from jsdm.common.wording import counted, joined
 from jsdm.model.levels import Kind
-from jsdm.plots.checks import default_check
 from jsdm.plots.export import shows_pairs
 from jsdm.plots.maps import distance_unit
 from jsdm.plots.style import rounded
 
-_MISFIT = 0.025
-
 
 def findings(result: Result) -> list[str]:
     """A sentence or two on each thing that the model can speak of."""
-    parts = (_explained, _variance, _responses, _traits, _associations, _factors, _structure)
+    parts = (
+        _explained,
+        _variance,
+        _responses,
+        _traits,
+        _associations,
+        _factors,
+        _structure,
+        _dispersion,
+    )
     return [sentence for part in parts for sentence in part(result)]
-
-
-def fit_to_data(result: Result) -> tuple[bool, str]:
-    """Whether communities simulated from the fit resemble the observed one, and how."""
-    statistics = default_check(result).summary.dropna()
-    misfits = statistics[~statistics["p_value"].between(_MISFIT, 1 - _MISFIT)]
-    if misfits.empty:
-        return True, (
-            "Communities simulated from the fit resemble the observed one in "
-            f"{joined(statistics.index)}."
-        )
-    differences = joined(
-        f"{name} (observed {rounded(row['observed'])}, simulated {rounded(row['lower'])} to "
-        f"{rounded(row['upper'])})"
-        for name, row in misfits.iterrows()
-    )
-    return False, (
-        f"Communities simulated from the fit differ from the observed one in {differences}. "
-        "A missing covariate or random level, or another family, may account for that."
-    )
 
 
 def _interval(row: pd.Series, form: str | None = None) -> str:
@@ -108,7 +94,7 @@ def _responses(result: Result) -> Iterator[str]:
 
 def _traits(result: Result) -> Iterator[str]:
     if len(result.model.trait_design.terms) > 1:
-        yield trait_finding(result)
+        yield from (sentence for sentence, _ in trait_findings(result))
 
 
 def _associations(result: Result) -> Iterator[str]:
@@ -158,11 +144,19 @@ def _structure(result: Result) -> Iterator[str]:
             reach, unit = _interval(row / divisor), unit or "the coordinates' units"
             yield f"The level {name} has a mean range of {reach}, in {unit}."
     if "phylogenetic_signal" in quantities:
-        signal = _interval(summary(result, "phylogenetic_signal").iloc[0], ".2f")
-        yield f"The phylogenetic signal in the responses is {signal}, on a scale from 0 to 1."
-    if "dispersion" in quantities:
-        sizes = summary(result, "dispersion")["mean"]
-        yield (
-            f"The median species has a negative binomial size of {rounded(sizes.median())}. "
-            "Smaller sizes mean more clumped counts, and very large ones are Poisson."
-        )
+        groups = result.model.groups
+        for group, (_, row) in enumerate(summary(result, "phylogenetic_signal").iterrows()):
+            signal = groups.about(group, "the phylogenetic signal in the responses")
+            yield f"{signal} is {_interval(row, '.2f')}, on a scale from 0 to 1."
+
+
+def _dispersion(result: Result) -> Iterator[str]:
+    if "dispersion" not in available(result):
+        return
+    responses, means = result.model.responses, summary(result, "dispersion")["mean"]
+    for part in responses.layout.parts:
+        if "dispersion" in part.parameters:
+            family = responses.families[responses.species[part.columns[0]]]
+            species = f"{family} species" if len(set(responses.families)) > 1 else "species"
+            median = rounded(means[responses.labels[part.columns]].median())
+            yield f"The median {species} has {part.dispersion_wording.format(median)}."

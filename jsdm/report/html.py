@@ -16,8 +16,9 @@ from jsdm.analysis.summaries.associations import SUPPORTED, draws_for_pairs
 from jsdm.analysis.summaries.estimates import readable_units
 from jsdm.analysis.summaries.representative import representative
 from jsdm.plots.export import DPI, png, standard_figures
+from jsdm.report.adequacy import fit_to_data
 from jsdm.report.explorer import explorer_data
-from jsdm.report.findings import findings, fit_to_data
+from jsdm.report.findings import findings
 from jsdm.report.methods import methods
 from jsdm.report.tables import tables
 from jsdm.storage.atomic import replacing
@@ -65,7 +66,7 @@ def _contents(result: Result) -> dict[str, Any]:
         "centred": readable_units(result) == "centred",
         "targets": {"r_hat": diagnostics.R_HAT_TARGET, "ess": diagnostics.ESS_TARGET},
         "verdict": diagnostics.verdict(result),
-        "check": fit_to_data(result) if ("predictive_check", None) in figures else None,
+        "check": fit_to_data(result),
         "findings": findings(result),
         "figures": figures,
         "tables": tables(result),

@@ -32,6 +32,8 @@ SOURCES = {
     "cumulative shrinkage for infinite factorizations. Biometrika 107, 745–752.",
     "Ovaskainen and Abrego 2020": "Ovaskainen, O. and Abrego, N. (2020). Joint Species "
     "Distribution Modelling: With Applications in R. Cambridge University Press.",
+    "Rosett and Nelson 1975": "Rosett, R. N. and Nelson, F. D. (1975). Estimation of the two-limit "
+    "probit regression model. Econometrica 43, 141–146.",
     "Schiavon et al. 2022": "Schiavon, L., Canale, A. and Dunson, D. B. (2022). Generalized "
     "infinite factorization models. Biometrika 109, 817–835.",
     "Tikhonov et al. 2020": "Tikhonov, G., Opedal, Ø. H., Abrego, N., Lehikoinen, A., de Jonge, "
@@ -77,6 +79,10 @@ def _data(result: Result) -> Iterator[str]:
         for name, n in families.items()
     ]
     yield f"Responses were modelled as {'; '.join(kinds)}."
+    if isinstance(model.trials, str):
+        yield f"The numbers of trials were those in {model.trials}."
+    elif model.trials is not None:
+        yield f"Each sampling unit had {counted(model.trials, 'trial')}."
     if missing := int(model.community.y.isna().sum().sum()):
         yield f"We left {counted(missing, 'missing response')} out of the likelihood."
 
@@ -100,6 +106,10 @@ def _coefficients(result: Result) -> Iterator[str]:
         yield "Their factor loadings entered that mean as unmeasured traits."
     if model.uses_phylogeny:
         yield "The coefficients were correlated along the phylogeny, with a learned signal."
+    if len(model.groups) > 1:
+        yield f"These priors were learned separately for {joined(model.groups.subjects)}."
+    elif len(quantities := dict.fromkeys(p.quantity for p in model.responses.layout.parts)) > 1:
+        yield f"One such prior served unlike quantities: {joined(quantities)}."
 
 
 def _levels(result: Result) -> Iterator[str]:
@@ -135,12 +145,18 @@ def _prior(prior: Prior, result: Result) -> str:
     if not isinstance(prior, SIS | MGP | CUSP) or type(prior) not in _PRIORS:
         return f"a prior of our own ({getattr(prior, 'description', type(prior).__name__)})"
     values = asdict(prior)
+    learned = ""
     if isinstance(prior, SIS):
         values["c_p"] = prior.ceiling(len(result.model.responses.labels))
+        if prior.b_theta_shape is not None:
+            mean, shape = values.pop("b_theta"), values.pop("b_theta_shape")
+            learned = (
+                f"; b_theta learned, under a gamma prior of shape {shape:.3g} and mean {mean:.3g}"
+            )
     settings = ", ".join(
         f"{name} = {value:.3g}" for name, value in values.items() if value is not None
     )
-    return f"{_PRIORS[type(prior)]}; {settings})"
+    return f"{_PRIORS[type(prior)]}; {settings}{learned})"
 
 
 def _sampling(result: Result) -> Iterator[str]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jsdm.analysis.prediction.covariates import check_fixed
-from jsdm.analysis.prediction.sites import needed_columns, site_table
+from jsdm.analysis.prediction.sites import needed_columns, site_table, trial_columns
 from jsdm.common.labels import label_text
 from jsdm.common.wording import listing
 from jsdm.community.coordinates import coordinates_of, has_geometry
@@ -120,7 +120,7 @@ def _reprojected(xy: np.ndarray, source: Any, target: str | None) -> np.ndarray:
 
 def _fixed(model: Specification, at: Any) -> dict[str, Any]:
     units = [name for grouping in model.levels for name in grouping.level.columns]
-    return check_fixed(at, [*needed_columns(model), *units])
+    return check_fixed(at, [*needed_columns(model), *trial_columns(model), *units])
 
 
 def _legends(model: Specification, categories: Categories | None) -> Categories:

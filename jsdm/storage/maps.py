@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from jsdm.analysis.assessment.mean_check import warn_of_means
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.covariates import Envelope
 from jsdm.analysis.prediction.predict import (
@@ -87,12 +88,13 @@ def write_map(
     else:
         raise InputError("Records are joined to sites by label, so given needs a table of sites.")
     tally: Counter[str] = Counter()
-    pieces = _pieces(
-        result, query, source, request, tally, partial(map_tasks, jobs=jobs, client=client)
-    )
+    run, largest = partial(map_tasks, jobs=jobs, client=client), np.zeros(len(query.names))
+    pieces = _tracked(_pieces(result, query, source, request, tally, run), largest)
     with replacing(path) as temporary:
         _WRITERS[suffix](temporary, _layout(query, source), _reported(pieces, source, report))
     note_unusable(tally["unusable"])
+    if query.kind == "mean":
+        warn_of_means(result, largest if query.of == "species" else None)
     if tally["extrapolated"]:
         note(
             f"{tally['extrapolated']:,} of {tally['sites']:,} sites are unlike any fitted one, "
@@ -131,7 +133,7 @@ def _pieces(
     def chunks() -> Iterator[Chunk]:
         for table, xy, cells in source.patches:
             rows = rows_at(model, table, request.unknown)
-            given = encode_given(model, request.given, rows.labels)
+            given = encode_given(model, request.given, rows)
             flags = np.where(rows.usable, envelope.flags(table, rows.design), np.nan)[:, None]
             unusable, extrapolated = int(np.isnan(flags).sum()), int(np.nansum(flags))
             tally.update(sites=len(rows), unusable=unusable, extrapolated=extrapolated)
@@ -143,6 +145,13 @@ def _pieces(
     for values in run(partial(predict_chunk, predictor, query), chunks()):
         piece = waiting.popleft()
         yield piece._replace(values=np.hstack([values, piece.values]))
+
+
+def _tracked(pieces: Iterator[Piece], largest: np.ndarray) -> Iterator[Piece]:
+    """Pass the pieces on, keeping the `largest` value in each of their first columns."""
+    for piece in pieces:
+        np.fmax(largest, np.fmax.reduce(piece.values[:, : len(largest)]), out=largest)
+        yield piece
 
 
 def _reported(

@@ -23,7 +23,7 @@ def test_only_identified_quantities_are_checked():
         *("coef", "trait_effect", "correlation", "n_factors", "variance_explained"),
         *("range", "phylogenetic_signal", "dispersion", "noise_variance"),
     }
-    assert (table.quantity == "correlation").sum() == 4 * 16 * 15 // 2
+    assert (table.quantity == "correlation").sum() == 4 * 17 * 16 // 2
     assert "Genus species0, Genus species4 (year)" in set(table.name)
 
 

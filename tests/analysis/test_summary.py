@@ -46,10 +46,13 @@ def test_trait_effects_in_original_units_take_raw_traits_too():
 
 def test_only_estimated_parameters_are_listed():
     fit = made_up_fit(**SHAPES["everything"])
-    assert list(fit.summary("dispersion").index) == ["Genus species4", "Genus species11"]
+    assert list(fit.summary("dispersion").index) == [
+        f"Genus species{name}" for name in (4, 9, 12, "8 [amount]")
+    ]
     assert "Genus species6 [amount]" in fit.summary("noise_variance").index
     assert list(fit.summary("range").index) == ["route", "year"]
-    assert fit.summary("phylogenetic_signal")["mean"].item() == pytest.approx(0.5, abs=0.05)
+    signals = fit.summary("phylogenetic_signal")["mean"]
+    assert list(signals[["rho", "rho [hurdle amount]"]]) == pytest.approx([0.5, 0.25], abs=0.05)
     with pytest.raises(InputError, match="'coef', 'trait_effect'"):
         made_up_fit().summary("dispersion")
 

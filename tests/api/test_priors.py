@@ -163,7 +163,8 @@ def test_a_value_that_the_model_lacks_is_refused(name):
 
 
 def test_expected_sparsity_matches_the_formulas():
-    model = jsdm.Model(survey(10, 40), "1", levels=[jsdm.Level("plot", prior="MGP"), jsdm.Level()])
+    levels = [jsdm.Level("plot", prior="MGP"), jsdm.Level()]
+    model = jsdm.Model(survey(10, 40), "1", preset="sparse", levels=levels)
     table = model.expected_sparsity(draws=1500, seed=0)
     ceiling = 2 * np.e * np.log(40) / 40
     both = ceiling**2 * stats.norm.expect(lambda beta: stats.logistic.cdf(beta) ** 2)

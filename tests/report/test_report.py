@@ -12,7 +12,8 @@ from jsdm.errors import InputError
 from jsdm.model.levels import Level
 from jsdm.plots import export
 from jsdm.report import explorer, tables
-from jsdm.report.findings import findings, fit_to_data
+from jsdm.report.adequacy import fit_to_data
+from jsdm.report.findings import findings
 from jsdm.report.methods import SOURCES, methods
 from tests.made_up_fits import AWKWARD, SHAPES, made_up_fit, with_posterior
 

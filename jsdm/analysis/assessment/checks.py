@@ -1,4 +1,4 @@
-"""Posterior predictive checks: does the model reproduce richness and co-occurrence?"""
+"""Posterior predictive checks: does the model reproduce richness, co-occurrence and amounts?"""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from jsdm.analysis.assessment.amounts import STATISTICS, TYPICAL, Amounts
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.request import central_interval, make_query
 from jsdm.analysis.prediction.simulation import generator, replicate_records
@@ -20,23 +21,26 @@ _STATISTICS = ("mean richness", "standard deviation of richness", "C-score")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Check:
-    """What was `observed`, beside the `mean`, `lower` and `upper` of simulated communities.
+    """What was `observed`, beside the `mean`, `median`, `lower` and `upper` of simulations.
 
     `richness` counts the sites that have each number of species, and `cooccurrence` the sites that
-    each pair shares. `summary` has statistics of the whole community. A `p_value` is the share of
-    simulations above the observed value, ties counting half: near 0 or 1 it marks a misfit.
+    each pair shares. `amounts` has each species' mean, variance, share of zeros and largest value,
+    and no rows for presence alone. `summary` has statistics of the whole community. A `p_value` is
+    the share of simulations above the observed value, ties counting half: near 0 or 1 it marks a
+    misfit.
     """
 
     summary: pd.DataFrame
     richness: pd.DataFrame
     cooccurrence: pd.DataFrame
     conditions: str
+    amounts: pd.DataFrame
 
     def __repr__(self) -> str:
         pairs = self.cooccurrence
         inside = pairs["observed"].between(pairs["lower"], pairs["upper"]).sum()
         lines = [
-            self.summary.round(2).to_string(),
+            self.summary.to_string(float_format="{:.4g}".format),
             f"{inside:,} of {len(pairs):,} pairs share a number of sites within its interval.",
             self.conditions,
         ]
@@ -55,17 +59,28 @@ def predictive_check(
     commonest = np.argsort(-observed.sum(axis=0), kind="stable")
     paired = np.sort(commonest[counts.any(axis=0)[commonest]][:MOST_PAIRED])
     rows = scored_rows(model)
-    simulated = replicate_records(result, rows, replicates, generator(seed), "presence")
-    measured = [_measure((present > 0) & counts, counts, paired) for present in simulated]
-    summary, richness, pairs = (
+    simulated = replicate_records(result, rows, replicates, generator(seed))
+    amounts = Amounts(model)
+
+    def measure(present: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, ...]:
+        whole, richness, pairs = _measure(present, counts, paired)
+        return np.append(whole, amounts.typical(own)), richness, pairs, own.ravel()
+
+    measured = [measure((one > 0) & counts, amounts.measure(one)) for one in simulated]
+    summary, richness, pairs, by_species = (
         _beside(actual, np.array(copies), probability)
-        for actual, *copies in zip(_measure(observed, counts, paired), *measured, strict=True)
+        for actual, *copies in zip(measure(observed, amounts.observed), *measured, strict=True)
     )
     first, second = np.triu_indices(len(paired), 1)
     pairs.insert(0, "species", y.columns[paired[first]])
     pairs.insert(1, "other_species", y.columns[paired[second]])
-    summary.index = pd.Index(_STATISTICS, name="statistic")
-    return Check(summary, richness.rename_axis("richness"), pairs, conditions(model, rows))
+    names = [*_STATISTICS, *(TYPICAL + name for name in STATISTICS)]
+    summary.index = pd.Index(names[: len(summary)], name="statistic")
+    by_species.index = pd.MultiIndex.from_product(
+        [amounts.species, STATISTICS], names=["species", "statistic"]
+    )
+    richness = richness.rename_axis("richness")
+    return Check(summary, richness, pairs, conditions(model, rows), by_species)
 
 
 def _measure(
@@ -92,6 +107,7 @@ def _beside(observed: np.ndarray, simulated: np.ndarray, probability: float) -> 
         {
             "observed": observed,
             "mean": simulated.mean(axis=0),
+            "median": np.median(simulated, axis=0),
             "lower": lower,
             "upper": upper,
             "p_value": np.where(np.isnan(observed), np.nan, above),

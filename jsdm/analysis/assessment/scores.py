@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.likelihood import log_likelihood_blocks
 from jsdm.analysis.prediction.predictor import Predictor
-from jsdm.analysis.prediction.records import matched, read_records
+from jsdm.analysis.prediction.records import encode_at, matched, read_records
 from jsdm.analysis.prediction.sites import Rows, conditions, rows_at, scored_rows, site_table
 from jsdm.common.wording import counted, listing, source_of
 from jsdm.errors import InputError
@@ -86,7 +86,7 @@ def log_probability(
         positions = matched(records.index, table.index, "site", source, source_of(table, "sites"))
         rows = rows_at(model, table.iloc[positions], unknown)
     predictor = Predictor.of(result, MOST_DRAWS if most is None else most)
-    scores = predictive_score(predictor, rows, model.responses.encode(records))
+    scores = predictive_score(predictor, rows, encode_at(model, records, rows))
     series = pd.Series(scores, records.index, name="log_probability")
     series.attrs["conditions"] = conditions(model, rows)
     return series

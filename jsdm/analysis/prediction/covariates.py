@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jsdm.analysis.posterior.result import Result
-from jsdm.analysis.prediction.sites import needed_columns, site_table
+from jsdm.analysis.prediction.sites import needed_columns, site_table, trial_columns
 from jsdm.common.dates import days, holds_dates
 from jsdm.common.wording import listing
 from jsdm.community.survey import Survey
@@ -24,8 +24,9 @@ _SLACK = 1e-6  # so that a fitted value stays inside after a trip through single
 
 
 def fitted_columns(model: Specification) -> pd.DataFrame:
-    """The needed columns at the fitted sites."""
-    return model.community.sites.rename(columns=str)[needed_columns(model)]
+    """The columns that a prediction uses, at the fitted sites."""
+    names = dict.fromkeys([*needed_columns(model), *trial_columns(model)])
+    return model.community.sites.rename(columns=str)[list(names)]
 
 
 def class_columns(model: Specification) -> set[str]:

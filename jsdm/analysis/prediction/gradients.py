@@ -13,7 +13,7 @@ from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.covariates import check_fixed, class_columns, fitted_columns
 from jsdm.analysis.prediction.predict import predict_rows, predictor_for
 from jsdm.analysis.prediction.request import check_probability, make_query
-from jsdm.analysis.prediction.sites import unplaced_rows
+from jsdm.analysis.prediction.sites import trial_columns, unplaced_rows
 from jsdm.common.arguments import check_choice, whole_number
 from jsdm.common.dates import days, holds_dates
 from jsdm.common.wording import no_such_column
@@ -49,7 +49,7 @@ def response_curve(
     if variable not in fitted:
         raise InputError(no_such_column(str(variable), fitted.columns, "the model's formula"))
     fixed = check_fixed(at, [name for name in fitted if name != variable])
-    classes = class_columns(model)
+    classes = class_columns(model) | set(trial_columns(model))  # Trials must stay whole.
     typical = {name: _typical(column, name in classes) for name, column in fitted.items()}
     values = _gradient(fitted[variable], variable in classes, points)
     if others == "follow":

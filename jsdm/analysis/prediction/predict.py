@@ -45,7 +45,7 @@ def predict(
     """Sites by species, richness or traits. With `probability`: mean, lower and upper of each."""
     query = make_query(result.model, of, kind, probability)
     rows = rows_at(result.model, sites, unknown)
-    values = encode_given(result.model, given, rows.labels)
+    values = encode_given(result.model, given, rows)
     note_unusable(int((~rows.usable).sum()))
     predictor = predictor_for(result, most, given is not None)
     return predict_rows(predictor, query, rows, values, jobs=jobs, client=client)

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jsdm.analysis.prediction.sites import Rows
 from jsdm.common.labels import align, label_text, repeated
 from jsdm.common.wording import listing, source_of
 from jsdm.community.community import Community
 from jsdm.community.responses import Categories, from_frame
 from jsdm.errors import InputError, note
 from jsdm.model.families import find_family
-from jsdm.model.response_checks import cell_problems
+from jsdm.model.response_checks import cell_problems, check_limits
 from jsdm.model.specification import Specification
 from jsdm.reading.read import read_community
 
@@ -44,18 +45,25 @@ def read_records(model: Specification, records: Any, what: str) -> pd.DataFrame:
     return complete
 
 
-def encode_given(model: Specification, given: Any, sites: pd.Index) -> np.ndarray | None:
+def encode_given(model: Specification, given: Any, rows: Rows) -> np.ndarray | None:
     """What is known at these sites, encoded. Sites and species that are left out are unknown."""
     if given is None:
         return None
-    records = read_records(model, given, "given")
+    records, sites = read_records(model, given, "given"), rows.labels
     positions = matched(records.index, sites, "site", records.attrs["source"], "the sites table")
     if len(np.unique(positions)) < len(positions):
         twice = records.index[pd.Index(positions).duplicated()]
         raise InputError(f"{records.attrs['source']} has site {listing(twice)} twice. Keep one.")
     values = np.full((len(sites), len(model.responses.labels)), np.nan)
-    values[positions] = model.responses.encode(records)
+    values[positions] = encode_at(model, records, rows[positions])
     return values
+
+
+def encode_at(model: Specification, records: pd.DataFrame, rows: Rows) -> np.ndarray:
+    """Encode what `read_records` gave, if it is within full cover and the trials of its rows."""
+    usable = rows.usable
+    check_limits(model.responses, records[usable], rows.effort[usable], records.attrs["source"])
+    return model.responses.encode(records)
 
 
 def matched(

@@ -10,7 +10,6 @@ import pandas as pd
 
 from jsdm.analysis.posterior.draws import spaced_draws
 from jsdm.analysis.posterior.result import Result
-from jsdm.analysis.prediction.expectations import decoded
 from jsdm.analysis.prediction.predictor import Factors, Predictor
 from jsdm.analysis.prediction.sites import Rows, blocks, rows_at
 from jsdm.common.arguments import whole_number
@@ -33,7 +32,7 @@ def simulate(
             f"{replicates:,} replicates of {len(rows):,} sites and {len(species):,} species are "
             f"more than {_MOST_CELLS:,} values. Ask for fewer at a time."
         )
-    records = np.vstack(list(replicate_records(result, rows, replicates, generator(seed), "mean")))
+    records = np.vstack(list(replicate_records(result, rows, replicates, generator(seed))))
     index = pd.MultiIndex.from_product(
         [range(replicates), rows.labels], names=["replicate", rows.labels.name or "site"]
     )
@@ -48,9 +47,9 @@ def generator(seed: int | None) -> np.random.Generator:
 
 
 def replicate_records(
-    result: Result, rows: Rows, replicates: int, rng: np.random.Generator, kind: str
+    result: Result, rows: Rows, replicates: int, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
-    """Yield (sites, species) of values ("mean") or of "presence", each under a random draw."""
+    """Yield (sites, species) in the user's units, each under a random draw."""
     chosen = np.resize(rng.permutation(spaced_draws(result)), replicates)
     _, _, *shape = result.posterior["loadings"].shape
     for batch in blocks(replicates, _VALUES_AT_ONCE // ((len(rows) + shape[0]) * shape[1] or 1)):
@@ -59,7 +58,7 @@ def replicate_records(
         for draw in range(len(predictor.draws)):
             linear = _draw_linear(predictor, rows, factors, draw, rng)
             law = predictor.law(rows, linear[None], slice(draw, draw + 1))
-            yield decoded(predictor.layout, _draw_records(predictor.layout, law, rng), kind).T
+            yield predictor.layout.decode(_draw_records(predictor.layout, law, rng)).T
 
 
 def _draw_linear(

@@ -117,6 +117,11 @@ def needed_columns(model: Specification) -> list[str]:
     return list(dict.fromkeys([*model.design.columns, *_effort_columns(model)]))
 
 
+def trial_columns(model: Specification) -> list[str]:
+    """The column of trials, if there is one. Sites that lack it are predicted for one trial."""
+    return [model.trials] if isinstance(model.trials, str) else []
+
+
 def site_table(model: Specification, sites: Any, coordinates: Any = None) -> pd.DataFrame:
     """A table of new sites, read from its file if need be, with its columns as in fitting."""
     needed = needed_columns(model)
@@ -207,8 +212,8 @@ def _without_values(model: Specification, table: pd.DataFrame, unknown: str) -> 
     if model.offset_term is not None:
         term = parse_term(model.offset_term, Evaluator(model.community.sites, "sites"))
         lacking |= incomplete_rows(table, None, "sites", [term])
-    if (trials := model.observations.trials) in table.columns and isinstance(trials, str):
-        lacking |= table[trials].isna().to_numpy()
+    for name in set(trial_columns(model)) & set(own):
+        lacking |= own[name].isna().to_numpy()
     for level in model.levels:
         lacking[~lacking] = level.unplaced(table[~lacking], model.community)
     return lacking

@@ -1,5 +1,7 @@
 """Estimates with their intervals and support, per standard deviation or in the user's units."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -69,23 +71,32 @@ def readable_units(result: Result) -> str:
 
 
 def trait_share(result: Result) -> pd.Series:
-    """The mean shares, with a note if the overall one is no more than chance."""
-    table = summary(result, "trait_share")
-    if len(result.model.trait_design.terms) > 1 and table["p_value"].iloc[-1] > BEYOND_CHANCE:
-        note(f'{trait_finding(result)} fit.summary("trait_share") gives this for each term.')
-    return table["mean"].rename("trait_share")
+    """The mean shares, with a note for each overall one that is no more than chance."""
+    if len(result.model.trait_design.terms) > 1:
+        for sentence, beyond_chance in trait_findings(result):
+            if not beyond_chance:
+                note(f'{sentence} fit.summary("trait_share") gives this for each term.')
+    return summary(result, "trait_share")["mean"].rename("trait_share")
 
 
-def trait_finding(result: Result) -> str:
-    """The overall share that traits explain in words, with its interval and its chance level."""
-    overall = summary(result, "trait_share").iloc[-1]
+def trait_findings(result: Result) -> Iterator[tuple[str, bool]]:
+    """For each group of columns, the overall share in words, and whether it passes chance."""
+    groups, terms = result.model.groups, len(result.model.design.terms)
+    overall_rows = summary(result, "trait_share").iloc[terms :: terms + 1]
+    for group, (_, overall) in enumerate(overall_rows.iterrows()):
+        if len(groups) == 1 or (groups.index == group).sum() > 1:
+            traits = groups.about(group, "traits")
+            yield _trait_sentence(traits, overall), overall["p_value"] <= BEYOND_CHANCE
+
+
+def _trait_sentence(traits: str, overall: pd.Series) -> str:
     share = "{mean:.0%} (90% interval {lower:.0%} to {upper:.0%})".format_map(overall)
     share += " of the differences among species, in commonness and in response to the covariates"
     chance = f"traits with no effect would seem to explain {overall['chance']:.0%} on average"
     if overall["p_value"] <= BEYOND_CHANCE:
-        return f"Traits account for {share}. That is more than chance: {chance}."
+        return f"{traits} account for {share}. That is more than chance: {chance}."
     return (
-        f"Traits explain no more than chance. They account for {share}, but {chance}, and at "
+        f"{traits} explain no more than chance. They account for {share}, but {chance}, and at "
         f"least as much in {overall['p_value']:.0%} of surveys like this one."
     )
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jsdm.analysis.posterior.draws import pick, spaced_draws
+from jsdm.analysis.posterior.draws import by_group, pick, spaced_draws
 from jsdm.analysis.posterior.memo import remembered
 from jsdm.analysis.posterior.result import Result
 from jsdm.common.labels import free_name
@@ -48,18 +48,22 @@ class _Moments(NamedTuple):
 
 
 def share_draws(result: Result) -> pd.DataFrame:
-    """Draws by terms, with the overall share last.
+    """Draws by terms and then the overall share, for each group of columns in turn.
 
     A term's share is the squared correlation, over species, between its coefficients and those that
     the traits predict. The overall share is the same for the linear predictors at all sites.
     """
-    return pd.DataFrame(_moments(result).shares(), columns=_labels(result))
+    shares = [moments.shares() for moments in _moments(result)]
+    return pd.DataFrame(np.hstack(shares), columns=_labels(result))
 
 
 @remembered
 def chance_level(result: Result) -> pd.DataFrame:
     """By term, the mean share of traits with no effect, and how often they reach this one."""
-    moments = _moments(result)
+    return pd.concat(map(_by_chance, _moments(result))).set_axis(_labels(result))
+
+
+def _by_chance(moments: _Moments) -> pd.DataFrame:
     estimate = moments.effects.mean(axis=0)
     few = slice(None, None, -(-len(moments.effects) // _DRAWS_IN_A_REPLICATE))
     some = _Moments(*(part[few] for part in moments))
@@ -67,27 +71,32 @@ def chance_level(result: Result) -> pd.DataFrame:
     by_chance = np.array([some.shares(error - estimate).mean(axis=0) for error in errors])
     reached = (by_chance >= some.shares().mean(axis=0) - 1e-9).sum(axis=0)
     columns = {"chance": by_chance.mean(axis=0), "p_value": (reached + 1) / (len(errors) + 1)}
-    return pd.DataFrame(columns, _labels(result))
+    return pd.DataFrame(columns)
 
 
 def _labels(result: Result) -> pd.Index:
     terms = result.model.design.terms
-    return pd.Index([*terms, free_name("Overall", terms)], name="term")
+    return pd.Index(result.model.groups.label((*terms, free_name("Overall", terms))), name="term")
 
 
 @remembered
-def _moments(result: Result) -> _Moments:
+def _moments(result: Result) -> list[_Moments]:
+    return [_group_moments(result, group) for group in range(len(result.model.groups))]
+
+
+def _group_moments(result: Result, group: int) -> _Moments:
     model, index = result.model, spaced_draws(result, _MOST_DRAWS)
-    traits = model.trait_design.matrix[model.responses.species]
+    own = model.groups.index == group
+    traits = model.trait_design.matrix[model.responses.species[own]]
     # Roots by QR, since the coefficients of terms such as year and its square nearly cancel.
     traits, trait_root = np.linalg.qr(traits - traits.mean(axis=0))
     root, count = np.linalg.qr(model.design.matrix, mode="r"), len(model.design.terms)
     rows = np.vstack([np.eye(count), root, np.zeros((count - len(root), count))])
     squares, products = [], []
     for draw in index:
-        coef = pick(result, "coef", draw[None])[0]
+        coef = pick(result, "coef", draw[None])[0, own]
         coef = rows @ (coef - coef.mean(axis=0)).T
         squares.append((coef**2).sum(axis=1))
         products.append(coef @ traits)
-    effects = rows @ pick(result, "trait_effect", index) @ trait_root.T
+    effects = rows @ by_group(result, "trait_effect", index)[:, group] @ trait_root.T
     return _Moments(np.array(squares), np.array(products), effects)

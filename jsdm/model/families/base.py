@@ -83,6 +83,8 @@ class Family(ABC):
     #: The posterior's variables that hold a value for each column, and those that it estimates.
     stored: ClassVar[tuple[str, ...]] = ()
     parameters: ClassVar[tuple[str, ...]] = ()
+    #: For the report, what the `dispersion` means: "The median species has ...", with {} for it.
+    dispersion_wording: ClassVar[str] = "a dispersion of {}"
     #: The size of a count column, if it is not estimated.
     fixed_size: ClassVar[float] = np.nan
     #: A second column, for how much there is of a species where it is present.
@@ -140,6 +142,11 @@ class Family(ABC):
         return None
 
     @classmethod
+    def problem_with_all(cls, records: np.ndarray) -> str | None:
+        """The same for the records of all its species together."""
+        return None
+
+    @classmethod
     def notes(cls, records: np.ndarray) -> Iterator[str]:
         """What the user should know of how these records are taken."""
         yield from ()
@@ -155,6 +162,10 @@ class Family(ABC):
     def for_sampler(self, records: np.ndarray, effort: Effort) -> np.ndarray:
         """The values that the sampler's kernel takes."""
         return self.encode(records)
+
+    def coarsened(self, records: np.ndarray) -> np.ndarray:
+        """Records with no more detail than simulated ones have."""
+        return records
 
     def class_bounds(self) -> dict[int, np.ndarray]:
         """For each ranked column, the values between its classes."""
@@ -184,6 +195,10 @@ class Family(ABC):
         Gives what to multiply the predictor by, what to add to it, and the new dispersion.
         """
         return (1 + variance) ** -0.5, np.zeros_like(variance), dispersion
+
+    def missed_ceiling(self, records: np.ndarray) -> float:
+        """A bound that the records seem to have, and that this family's predictions can pass."""
+        return np.inf
 
     def for_new_species(self, columns: np.ndarray, standardised: bool) -> tuple[Family, str]:
         """The family of species that were not fitted, and any remark on how to read them."""

@@ -15,26 +15,40 @@ from jsdm.model.families.base import Density, Family, Law, Rule, normal_cdf
 from jsdm.model.observations import Effort
 from jsdm.numerics.cell_kinds import COVER
 
+#: A table with at most this share of its amounts above 1 is one of proportions, with mistakes.
+_STRAY_SHARE = 0.02
+
 
 def full_cover(records: np.ndarray) -> float:
     """1 for proportions, and 100 for percentages."""
-    return 100.0 if (records > 1).any() else 1.0
+    return 100.0 if (records > 1).sum() > _STRAY_SHARE * (records > 0).sum() else 1.0
 
 
-def seeming_ceiling(records: np.ndarray) -> float | None:
-    """Full cover, if the amounts come close to it and stop there as unbounded ones would not."""
+def seeming_ceiling(records: np.ndarray, reach: float = 0.8) -> float | None:
+    """Full cover, if the amounts `reach` this share of it and none passes it.
+
+    Whole numbers are taken for counts, unless they heap on 100 or on multiples of 5.
+    """
     full, amounts = full_cover(records), records[records > 0]
     if not len(amounts) or (records < 0).any() or (amounts == 1).all():
         return None
-    is_count = (amounts == np.floor(amounts)).all() and (amounts == full).sum() < 2
-    return full if not is_count and 0.8 * full <= amounts.max() <= full else None
+    large = amounts[amounts >= 10]
+    heaped = (amounts == full).sum() > 1 or (large % 5 == 0).sum() > max(len(large) / 2, 5)
+    is_count = (amounts == np.floor(amounts)).all() and not heaped
+    return full if not is_count and reach * full <= amounts.max() <= full else None
 
 
 class Cover(Family):
-    wording = "cover, with its square root a Gaussian censored at none and at full cover"
+    wording = (
+        "cover, whose square root was a Gaussian censored at none and at full cover (Rosett and "
+        "Nelson 1975)"
+    )
     quantity = abundance = "cover"
     kind = COVER
     stored = parameters = ("dispersion",)
+    dispersion_wording = (
+        "noise with a standard deviation of {}, in the square root of the share that it covers"
+    )
 
     def __init__(self, columns: np.ndarray, records: np.ndarray) -> None:
         super().__init__(columns, records)
@@ -51,10 +65,11 @@ class Cover(Family):
             yield "Cover is taken as percentages, with 100 for full cover."
 
     def limits(self, records: np.ndarray, effort: Effort) -> Iterator[Rule]:
+        units = " If the table holds percentages, divide them all by 100." * (self.full == 1)
         yield (
             records > self.full,
-            f"is more than full cover, which is {self.full:g}. Correct it, or for cover that is "
-            'summed over layers use family="hurdle"',
+            f"is more than full cover, which is {self.full:g}. Correct it.{units} For cover that "
+            'is summed over layers, use family="hurdle"',
         )
 
     def encode(self, records: np.ndarray) -> np.ndarray:

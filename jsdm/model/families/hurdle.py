@@ -59,8 +59,11 @@ class Hurdle(Probit):
                 'ceiling, so its predictions can. If they are cover, use family="cover".'
             )
 
+    def missed_ceiling(self, records: np.ndarray) -> float:
+        return seeming_ceiling(records, reach=0.25) or np.inf
+
     def for_new_species(self, columns: np.ndarray, standardised: bool) -> tuple[Family, str]:
-        remark = "A new hurdle species has no known scale, so its probability of presence is given."
+        remark = "For a new hurdle species, the probability of presence is given, and no amount."
         return Probit(columns, np.empty((len(columns), 0))), remark
 
     def mean(self, law: Law) -> np.ndarray:

@@ -1,9 +1,11 @@
 """Counts whose zeros have their own part: a probit, and a negative binomial that cannot be 0."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.special import betainc
 
-from jsdm.model.families.base import NODES, WEIGHTS, Density, Law, bounded_exp
+from jsdm.model.families.base import NODES, WEIGHTS, Density, Law, Rule, bounded_exp
 from jsdm.model.families.hurdle import Hurdle, presence_at, presence_line
 from jsdm.model.families.negative_binomial import (
     NegativeBinomial,
@@ -13,6 +15,15 @@ from jsdm.model.families.negative_binomial import (
 from jsdm.numerics.cell_kinds import TRUNCATED
 
 _TINY = 1e-300
+#: Counts of 1 alone send the count's mean towards 0, where the sampler stalls and then overflows.
+#: These are the shares of larger counts below which a table is refused, and gets a note.
+_TOO_FEW_ABOVE_1, FEW_ABOVE_1 = 0.02, 0.1
+_FOR_ONES = 'Use family="probit" for presence alone, or "negative_binomial"'
+
+
+def share_above_1(records: np.ndarray) -> float:
+    """Among the counts that are not 0."""
+    return (records > 1).sum() / max((records > 0).sum(), 1)
 
 
 class PositiveCount(NegativeBinomial):
@@ -48,8 +59,27 @@ class HurdleNegativeBinomial(Hurdle):
     abundance = "count"
     amount = PositiveCount
     in_hmsc = None
-    rules = NegativeBinomial.rules
-    notes = NegativeBinomial.notes
+
+    @classmethod
+    def rules(cls, records: np.ndarray) -> Iterator[Rule]:
+        return NegativeBinomial.rules(records)
+
+    @classmethod
+    def problem_with_all(cls, records: np.ndarray) -> str | None:
+        if share_above_1(records) >= _TOO_FEW_ABOVE_1:
+            return None
+        return (
+            f"only {(records > 1).sum()} of the {(records > 0).sum():,} counts above 0 are more "
+            f"than 1, which is too few for a hurdle to learn how large counts are. {_FOR_ONES}"
+        )
+
+    @classmethod
+    def notes(cls, records: np.ndarray) -> Iterator[str]:
+        if (share := share_above_1(records)) < FEW_ABOVE_1:
+            yield (
+                f"Of the counts above 0, {1 - share:.0%} are 1. The hurdle's amounts then rest on "
+                f"the prior, and mix slowly. {_FOR_ONES}."
+            )
 
     def mean(self, law: Law) -> np.ndarray:
         from jsdm.numerics.count_arrays import hurdle_mean

@@ -20,6 +20,10 @@ class NegativeBinomial(Family):
     kind = COUNT
     stored = ("noise_variance", "dispersion")
     parameters: ClassVar[tuple[str, ...]] = ("dispersion",)
+    dispersion_wording = (
+        "a negative binomial size of {}. Smaller sizes mean more clumped counts, and very large "
+        "ones are Poisson"
+    )
     in_hmsc: ClassVar[str | None] = "lognormal poisson"
     unlike_hmsc = "Hmsc has no negative binomial, so it will fit its lognormal Poisson."
     takes_offset = skewed = True

@@ -106,6 +106,9 @@ class Ordinal(Family):
         """The sampler keeps the order of all values, also within a class."""
         return records
 
+    def coarsened(self, records: np.ndarray) -> np.ndarray:
+        return self.decode(np.floor(self.encode(records)))
+
     def class_bounds(self) -> dict[int, np.ndarray]:
         return {int(j): own.bounds for j, own in zip(self.columns, self.classes, strict=True)}
 

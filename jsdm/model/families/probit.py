@@ -32,7 +32,7 @@ class Probit(Family):
         if not cls.has_amounts and (reduced := ((records > 0) & (records != 1)).sum()):
             yield (
                 f"{reduced} counts or cover values were reduced to presence. To model the amounts, "
-                'choose the family "negative_binomial", "ordinal" or "hurdle".'
+                'choose a family such as "hurdle_negative_binomial" for counts, or "cover".'
             )
 
     def encode(self, records: np.ndarray) -> np.ndarray:
