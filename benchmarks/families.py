@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -27,6 +28,7 @@ from benchmarks.speed import ours, peers
 from benchmarks.speed.plan import Run
 from benchmarks.structures import held_out
 from jsdm import Level
+from jsdm.analysis.assessment.mean_check import doubts
 from jsdm.analysis.assessment.metrics import rmse
 from jsdm.fitting.chains import make_chain, make_problem
 
@@ -48,14 +50,14 @@ class Trial(NamedTuple):
 
 
 TRIALS = {
-    "beetles": Trial((*_COUNTS, "hurdle", "copula"), 3000),
+    "beetles": Trial((*_COUNTS, "copula"), 1000),
     "swiss-birds": Trial(
         ("binomial", "ordinal", *_COUNTS[:2]), 1000, (Level(spatial=True), Level()), None, "nsurvey"
     ),
     "birds": Trial(
         _COUNTS, 1000, (Level("Route", spatial=True), Level("Year"), Level()), "log(Effort / 6000)"
     ),
-    "soil-microbes": Trial(_COUNTS, 600),
+    "soil-microbes": Trial((*_COUNTS[:2], "copula"), 600),
     "kelp-forest": Trial(
         ("cover", "binomial", "hurdle"),
         600,
@@ -91,33 +93,57 @@ def model_of(name: str, family: str, levels: tuple[Level, ...]) -> tuple[jsdm.Mo
     return survey_model(name, community, **options), units
 
 
-def within_twofold(fit: jsdm.Fit, draws: int | None = None) -> float:
+def within_twofold(fit: jsdm.Fit) -> float:
     """The share of the commoner species whose mean prediction is within a factor of 2."""
     y = fit.model.community.y
-    ratio = fit.predict(draws=draws).where(y.notna()).mean() / y.mean()
+    ratio = fit.predict(jobs=1).where(y.notna()).mean() / y.mean()
     return ratio[(y > 0).sum() >= _FEWEST_OCCURRENCES].between(0.5, 2).mean()
+
+
+def held_out_sites(name: str, sites: pd.Index) -> list[np.ndarray]:
+    """A quarter of the sites. The beetles are few and quick to fit, so each quarter has a turn."""
+    if name != "beetles":
+        return [held_out(name, sites, own_folds=name != "birds")]
+    folds = pd.read_csv(folder_of(name) / "folds.csv", index_col=0)["split1"][sites]
+    return [(folds == fold).to_numpy() for fold in sorted(set(folds))]
+
+
+def given_others(fit: jsdm.Fit, unseen: jsdm.Community) -> pd.DataFrame:
+    """Predict each half of the species from the records of the other."""
+    halves = unseen.y.iloc[:, ::2], unseen.y.iloc[:, 1::2]
+    tables = [
+        fit.predict(unseen.sites, y, draws=64, jobs=1).drop(columns=y.columns) for y in halves
+    ]
+    return pd.concat(tables, axis=1)
 
 
 def score(name: str, family: str, scale: float) -> list[str]:
     """One row: the family with its factors, the same without them, and each species' mean."""
     trial, sweeps = TRIALS[name], max(round(TRIALS[name].sweeps * scale), 20)
-    draws, fits = min(_DRAWS, sweeps // 2), []
+    draws = min(_DRAWS, sweeps // 2)
     length = {"draws": draws, "warmup": sweeps // 2, "thin": sweeps // 2 // draws}
-    for levels in (trial.levels, ()):
-        model, units = model_of(name, family, levels)
-        held = held_out(name, model.community.y.index, own_folds=name != "birds")
-        seen = model.take(np.flatnonzero(~held))
-        fits.append(seen.fit(**length, chains=1, seed=1, jobs=1, progress=False))
-    unseen = model.community.take(np.flatnonzero(held))
-    means = [*(fit.predict(unseen.sites, jobs=1) for fit in fits), seen.community.y.mean()]
-    errors = (rmse(unseen.y, mean).mean() / units for mean in means)
-    joint = (fit.log_probability(unseen.y, unseen.sites).mean() for fit in fits)
+    (model, units), (plain, _) = (model_of(name, family, own) for own in (trial.levels, ()))
+    y, close, flagged, means = model.community.y, [], [], defaultdict(list)
+    for held in held_out_sites(name, y.index):
+        fit, without = (
+            one.take(np.flatnonzero(~held)).fit(**length, chains=1, seed=1, jobs=1, progress=False)
+            for one in (model, plain)
+        )
+        unseen = model.community.take(np.flatnonzero(held))
+        close.append(within_twofold(fit))
+        flagged.append(bool(doubts(fit)))
+        means["factors"].append(fit.predict(unseen.sites, jobs=1))
+        means["none"].append(without.predict(unseen.sites, jobs=1))
+        means["constant"].append(0 * unseen.y + y[~held].mean())
+        if len(trial.levels) == 1:
+            means["given"].append(given_others(fit, unseen))
+    errors = [rmse(y, pd.concat(tables)).mean() / units for tables in means.values()]
     return [
         "birds, nine years" if name == "birds" else name,
         f"`{family}`",
-        f"{within_twofold(fits[0]):.0%}",
+        f"{np.mean(close):.0%}" + ", flagged" * (np.mean(flagged) >= 0.5),
         *(f"{error:#.3g}".removesuffix(".") for error in errors),
-        *(f"{value:.1f}" for value in joint),
+        *[""] * (4 - len(errors)),
     ]
 
 
@@ -125,7 +151,7 @@ def scores(options: argparse.Namespace) -> Iterator[list[str]]:
     """The header, and a row for each community and family."""
     yield [
         *("Community", "Family", "Within a factor of 2"),
-        *("Error", "With no factors", "Of a constant", "Joint score", "With no factors"),
+        *("Error", "With no factors", "Of a constant", "Given half of the species"),
     ]
     for name in options.only or TRIALS:
         for family in TRIALS[name].families:

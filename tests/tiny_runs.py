@@ -53,6 +53,24 @@ def model_with_everything():
         )
 
 
+def model_of_amounts():
+    """The families for counts, cover and trials in one model, with a tree, levels and an offset."""
+    families = ["hurdle_negative_binomial", "lognormal_poisson", "cover", "binomial", "hurdle"]
+    community = tiny_community(tree=TREE, counts=True)
+    community.y["c"] = (30 * community.y["c"]).clip(upper=100)
+    community.sites["Pins"] = community.y["d"].astype(int).clip(lower=3) + np.arange(30) % 2
+    with warnings.catch_warnings(action="ignore", category=jsdm.Note):
+        return jsdm.Model(
+            community,
+            "Temp + Habitat",
+            "log(Mass)",
+            family=[*families, "cover"],
+            levels=[jsdm.Level("Plot", spatial=True), jsdm.Level()],
+            offset="log(Effort)",
+            trials="Pins",
+        )
+
+
 def assert_same_run(result, expected):
     """The draws, their labels and the chains' states are equal bit for bit."""
     xr.testing.assert_identical(result.posterior, expected.posterior)

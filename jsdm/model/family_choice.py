@@ -40,15 +40,14 @@ def family_to_try(model: Specification, species: pd.Index) -> str:
     fitted = pd.Series(model.responses.families, model.community.y.columns)
     family = fitted[species].iloc[0]
     better = suggest_family(model.community, fitted.index[fitted == family]).family
-    if family == "binomial" and better != family:
-        better = "ordinal"
-    if better not in (family, "probit"):
-        needs = ", with the number of trials=" * (better == "binomial")
-        instead = f' in place of "{family}"' * (fitted.nunique() > 1)
-        return f'Try family="{better}"{instead}{needs}.'
-    if family == "copula":
-        return "Try another covariate or random level."
-    return 'Try family="copula", which takes each species\' amounts as they come.'
+    instead = f' in place of "{family}"' * (fitted.nunique() > 1)
+    ranks = "it takes each species' amounts as they come"
+    if better in (family, "probit") or family == "binomial":
+        if family == "copula":
+            return "Try another covariate or random level."
+        return f'Try family="copula"{instead}: {ranks}.'
+    needs = " with trials=" * (better == "binomial")
+    return f'Try family="{better}"{needs}{instead}. If that misses too, try "copula": {ranks}.'
 
 
 def _for_numbers(values: np.ndarray) -> Suggestion:

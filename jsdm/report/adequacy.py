@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from jsdm.analysis.assessment.amounts import MOST_MISSED, STATISTICS, TYPICAL, judged, missed
+from jsdm.analysis.assessment.amounts import STATISTICS, TYPICAL, are_many, judged, missed
 from jsdm.analysis.assessment.checks import Check
 from jsdm.analysis.assessment.mean_check import doubts
 from jsdm.analysis.posterior.result import Result
@@ -51,12 +51,12 @@ def _amounts(result: Result, check: Check, advise: bool) -> Iterator[str]:
     differences, misses = [], pd.Series(0, species)
     for name in STATISTICS if len(species) else ():
         typical = check.summary.loc[[TYPICAL + name]]
-        low, high = missed(check.amounts.xs(name, level="statistic").loc[species], name)
-        misses += low | high
-        if any(side.any() for side in missed(typical, name)):
+        own = missed(check.amounts.xs(name, level="statistic").loc[species], name)
+        misses += own
+        if missed(typical, name).any():
             differences.append(f"the typical species' {name} ({_beside(typical.iloc[0])})")
-        elif (low | high).mean() > MOST_MISSED:
-            differences.append(f"the {name} of {(low | high).sum():,} of {len(species):,} species")
+        elif are_many(own):
+            differences.append(f"the {name} of {own.sum():,} of {len(species):,} species")
     if differences:
         yield f"Simulated amounts differ from the observed ones in {joined(differences)}."
     if differences and advise:

@@ -31,6 +31,7 @@ def test_check_says_what_it_understood(check, tmp_path):
         "'Pica pica' with 'Pica_pica'",
         "Intercept, t, hwet",
         "3 chains",
+        "Suggested family: hurdle_negative_binomial, since the records are counts",
         "Expected time",
         "Expected memory",
     ):

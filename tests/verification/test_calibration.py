@@ -5,12 +5,16 @@ within a replicate depend on each other, so the Monte Carlo error is taken betwe
 Run with -s to see the coverage.
 """
 
+import itertools
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import jsdm
+from jsdm.model import presets
 from jsdm.parallel import map_tasks
 from tests.verification.designs import identified, posterior, survey
 
@@ -22,6 +26,16 @@ MODELS = {
     "probit": {"family": "probit", "preset": "default"},
     "gaussian": {"family": "gaussian", "preset": "paper"},
 }
+#: It also centres a hurdle's log amounts.
+AMOUNTS = {
+    "negative_binomial": {"family": "negative_binomial", "offset": "log(effort)"},
+    "lognormal_poisson": {"family": "lognormal_poisson", "offset": "log(effort)"},
+    "hurdle": {"family": "hurdle", "preset": "paper"},
+    "hurdle_negative_binomial": {"family": "hurdle_negative_binomial"},
+    "cover": {"family": "cover"},
+    "binomial": {"family": "binomial", "trials": 10},
+}
+LARGEST_COUNT = 10_000
 #: For each check, the ranks that it counts.
 REGIONS = {"90%": range(5, 95), "50%": range(25, 75), "low half": range(50)}
 
@@ -29,7 +43,34 @@ pytestmark = pytest.mark.filterwarnings("ignore::jsdm.Note")
 
 
 def model_of(community, name, prior=None):
-    return jsdm.Model(community, "warmth", "mass", prior=prior, **MODELS[name])
+    return jsdm.Model(community, "warmth", "mass", prior=prior, **(MODELS | AMOUNTS)[name])
+
+
+def simulated(template, name, seed, prior):
+    """A model of simulated data, and their truth.
+
+    The prior's tails hold counts that no survey has, and tables that a hurdle refuses. Those are
+    drawn again. A choice that looks at the data alone leaves the ranks uniform.
+    """
+    for attempt in itertools.count():
+        community, truth = template.simulate(seed=seed + 1_000_000 * attempt)
+        if name in ("gaussian", "hurdle") or community.y.max().max() <= LARGEST_COUNT:
+            with suppress(jsdm.InputError):
+                return model_of(community, name, prior), truth
+        assert attempt < 50
+
+
+def quantities(values, model):
+    """Those of every model; and for amounts, each group's trait effects and each column's noise."""
+    found, leading = identified(values), values.n_factors.shape
+    if model.responses.families[0] in AMOUNTS:
+        effects = (values.get(name) for name in ("trait_effect", "further_trait_effect"))
+        flat = [one.to_numpy().reshape(*leading, -1) for one in effects if one is not None]
+        found["trait effects"] = np.concatenate(flat, axis=-1)
+        for name in ("dispersion", "noise_variance"):
+            if (free := model.responses.layout.estimates(name)).any():
+                found[name] = values[name].to_numpy()[..., free]
+    return found
 
 
 def randomised_ranks(truth, draws, rng):
@@ -39,14 +80,15 @@ def randomised_ranks(truth, draws, rng):
 
 def calibrate(name, replicates, thin, fitted_prior=None):
     """A row per replicate and kind of quantity: the share of ranks in each region, and errors."""
-    template = model_of(survey(40, 8), name)
+    template = model_of(survey(40, 8, values=3 if name == "hurdle_negative_binomial" else 2), name)
 
     def replicate(number):
-        community, truth = template.simulate(seed=number)
-        model = model_of(community, name, fitted_prior)
+        model, truth = simulated(template, name, number, fitted_prior)
         fitted = posterior(model, chains=1, warmup=40 * thin, draws=DRAWS, thin=thin, seed=number)
-        draws, rng = identified(fitted.isel(chain=0)), np.random.default_rng([1, number])
-        return [row(kind, true, draws[kind], rng) for kind, true in identified(truth).items()]
+        draws, rng = quantities(fitted.isel(chain=0), model), np.random.default_rng([1, number])
+        return [
+            row(kind, true, draws[kind], rng) for kind, true in quantities(truth, model).items()
+        ]
 
     return pd.DataFrame([one for rows in map_tasks(replicate, range(replicates)) for one in rows])
 
@@ -108,3 +150,14 @@ def test_90_percent_intervals_cover_87_to_93_percent(name):
     table = calibrate(name, replicates=1000, thin=5)
     assert_calibrated(table)
     assert table.groupby("kind")["90%"].mean().between(0.87, 0.93).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", AMOUNTS)
+def test_90_percent_intervals_for_amounts_cover_87_to_93_percent(name, monkeypatch):
+    monkeypatch.setattr(presets, "COVER_RATE", 0.05)  # So that full cover is often reached.
+    table = calibrate(name, replicates=250, thin=4)
+    assert_calibrated(table)
+    # With one value in a replicate, the number of factors has a standard error of 2 points.
+    many = table[table.kind != "number of factors"]
+    assert many.groupby("kind")["90%"].mean().between(0.87, 0.93).all()

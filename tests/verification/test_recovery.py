@@ -6,6 +6,7 @@ forms use other simulated data and longer chains. Run with -s to see the estimat
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import jsdm
 from tests.verification.designs import correlations, posterior, survey
@@ -116,6 +117,53 @@ def test_dispersion(length):
     fitted, true = simulate_and_fit(survey(200, 12), length, truth, **options)
     assert_dispersion(fitted)
     assert_correlations(fitted, true, "site")
+
+
+@pytest.mark.parametrize(
+    ("family", "noise", "options"),
+    [
+        ("lognormal_poisson", {"noise_variance": 0.5}, {"offset": "log(effort)"}),
+        ("hurdle_negative_binomial", {"dispersion": DISPERSION}, {"offset": "log(effort)"}),
+        ("cover", {"dispersion": 0.4}, {}),
+        ("binomial", {}, {"trials": 8, "offset": "log(effort)"}),
+    ],
+)
+def test_families_for_amounts(length, family, noise, options):
+    columns = 24 if family == "hurdle_negative_binomial" else 12
+    coef = moderate(columns) + np.outer(np.arange(columns) >= 12, [1, -1, 0])
+    truth = {"coef": coef, "loadings": loadings(columns, 1), **noise}
+    community = survey(200, 12, values=3)  # Cover is then in percent.
+    fitted, true = simulate_and_fit(community, length, truth, family=family, **options)
+    for term in (0, 1):
+        for part in np.split(np.arange(columns), columns // 12):
+            mean = fitted.coef.to_numpy()[:, part, term].mean(axis=1)
+            assert_finds(f"mean coefficient {term}", mean, coef[part[0], term], 0.4)
+    for name, value in noise.items():
+        typical = np.median(np.log(fitted[name].to_numpy()[:, -12:]), axis=1)
+        assert_finds(f"log {name}", typical, np.log(value), 1.0)
+    assert_correlations(fitted, true, "site")
+
+
+def test_presence_and_amounts_have_hierarchies_of_their_own(length):
+    """Mass raises presence's slope and lowers the amounts', which alone follows the tree."""
+    community, rng = survey(120, 48, tree=True), np.random.default_rng(length["seed"])
+    mass = stats.zscore(community.traits["mass"].to_numpy(), ddof=1)
+    inherited = np.linalg.cholesky(community.tree.correlation()) @ rng.normal(size=(48, 2))
+    coef = np.vstack([0.3 * rng.normal(size=(48, 2)), inherited])
+    coef[:, 1] += np.append(0.5 * mass, -0.5 * mass)
+
+    def model(data):
+        return jsdm.Model(data, "warmth", "mass", family="hurdle", levels=[])
+
+    simulated = model(community).simulate(seed=length["seed"], coef=coef, noise_variance=0.3)
+    fitted = posterior(model(simulated.community), **length).squeeze("group")
+    assert_finds("effect on presence", fitted.trait_effect.to_numpy()[..., 1, 1], 0.5, 0.3)
+    assert_finds("effect on amounts", fitted.further_trait_effect.to_numpy()[..., 1, 1], -0.5, 0.3)
+    assert (
+        fitted.phylogenetic_signal.mean() < 0.3 and fitted.further_phylogenetic_signal.mean() > 0.8
+    )
+    variances = fitted.coef_covariance[..., 1, 1], fitted.further_coef_covariance[..., 1, 1]
+    assert variances[0].median() < 0.25 and 0.5 < variances[1].median() < 2
 
 
 def test_the_correlations_of_each_level(length):

@@ -12,13 +12,12 @@ TYPICAL = "typical "
 """What the names of the statistics of the whole community start with."""
 FEWEST_OCCURRENCES = 10
 """Rarer species say too little about their amounts to be judged."""
-MOST_MISSED = 0.1
-"""The share of the commoner species that a model may miss."""
 
 _ZEROS = STATISTICS.index("share of zeros")
 #: Smaller differences are of no consequence, however sure: ratios, but for the share of zeros.
 _MATTERS = np.array([1.25, 2.0, 0.05, 1.5])
-_RARE = 0.01  # the share of simulations that may reach a value for it to count as a misfit
+_RARE = 0.005  # of the simulations: with 200, a misfit lies beyond them all
+_MOST_MISSED = 0.1
 _FLOOR = 0.01  # of the observed value, so that a simulated 0 has a logarithm
 
 
@@ -66,11 +65,16 @@ def judged(model: Specification) -> np.ndarray:
     return counted & ((y > 0).sum(axis=0) >= FEWEST_OCCURRENCES) & ~(y < 0).any(axis=0)
 
 
-def missed(table: pd.DataFrame, statistic: str) -> tuple[pd.Series, pd.Series]:
-    """Mark the rows whose simulations are too low, and too high, surely and by enough to matter."""
+def missed(table: pd.DataFrame, statistic: str) -> pd.Series:
+    """Mark the rows whose simulations are off surely, and by enough to matter."""
     position, observed, median = STATISTICS.index(statistic), table["observed"], table["median"]
     if position == _ZEROS:
         matters = (observed - median).abs() > _MATTERS[position]
     else:
         matters = np.maximum(observed, median) > _MATTERS[position] * np.minimum(observed, median)
-    return matters & (table["p_value"] < _RARE), matters & (table["p_value"] > 1 - _RARE)
+    return matters & ~table["p_value"].between(_RARE, 1 - _RARE)
+
+
+def are_many(marked: pd.Series) -> bool:
+    """Whether over a tenth of the species are marked. One among several may be so by chance."""
+    return bool(marked.sum() > max(_MOST_MISSED * len(marked), len(marked) > 1))

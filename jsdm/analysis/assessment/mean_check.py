@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from jsdm.analysis.assessment.amounts import FEWEST_OCCURRENCES, MOST_MISSED
+from jsdm.analysis.assessment.amounts import FEWEST_OCCURRENCES, are_many
 from jsdm.analysis.posterior.memo import remembered
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.predict import predict_rows, predictor_for
@@ -62,7 +62,7 @@ def _far_from_data(result: Result, means: pd.DataFrame) -> str:
     ratio = means["ratio"].dropna().clip(lower=1e-300)
     factor = np.maximum(ratio, 1 / ratio)
     far = factor[factor > _FAR].sort_values(ascending=False)
-    if len(far) <= MOST_MISSED * len(ratio) and not (far > _ABSURD).any():
+    if not are_many(factor > _FAR) and not (far > _ABSURD).any():
         return ""
     worst = far.index[0]
     times = f"{far.iloc[0]:,.0f}" if 10 <= far.iloc[0] < 1e6 else f"{far.iloc[0]:.2g}"

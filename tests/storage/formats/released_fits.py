@@ -1,10 +1,12 @@
 """Small fits of simulated data as a release saved them, and what that release said of them.
 
-Run this file with a release installed, to write that release's folder. The folders of earlier
-releases stay as they are: they are the proof that users' files still mean what they meant.
+Run this file with a release installed, to write that release's folder; or give it a folder's name
+and some of the models, for a format that no release has yet. The folders of earlier releases stay
+as they are: they are the proof that users' files still mean what they meant.
 """
 
 import dataclasses
+import sys
 import warnings
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -15,7 +17,7 @@ import numpy as np
 import jsdm
 from jsdm.fitting import driver, workers
 from jsdm.fitting.checkpoint import Checkpoint
-from tests.tiny_runs import TREE, tiny_community
+from tests.tiny_runs import TREE, model_of_amounts, tiny_community
 from tests.verification.joint import relatedness
 
 RUN = {"warmup": 40, "thin": 1, "chains": 2, "seed": 1, "jobs": 1, "progress": False}
@@ -37,6 +39,10 @@ def models():
             counts, "Temp", family="negative_binomial", offset="log(Effort)"
         ),
         "ordinal": jsdm.Model(classes, "Temp + Habitat", family="ordinal"),
+        "amounts": model_of_amounts(),
+        "hurdle-of-counts": jsdm.Model(
+            counts, "Temp", "log(Mass)", family="hurdle_negative_binomial"
+        ),
     }
 
 
@@ -139,7 +145,9 @@ def write_cut_off(path):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    folder = Path(__file__).with_name(jsdm.__version__)
-    for name, model in models().items():
-        write_finished(model, folder / f"{name}.nc")
-    write_cut_off(folder / "cut-off.nc")
+    label, *chosen = sys.argv[1:] or [jsdm.__version__]
+    (folder := Path(__file__).with_name(label)).mkdir(exist_ok=True)
+    for name in chosen or models():
+        write_finished(models()[name], folder / f"{name}.nc")
+    if not chosen:
+        write_cut_off(folder / "cut-off.nc")
