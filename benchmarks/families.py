@@ -141,7 +141,7 @@ def score(name: str, family: str, scale: float) -> list[str]:
     return [
         "birds, nine years" if name == "birds" else name,
         f"`{family}`",
-        f"{np.mean(close):.0%}" + ", flagged" * (np.mean(flagged) >= 0.5),
+        f"{np.mean(close):.0%}" + ", flagged" * (2 * sum(flagged) >= len(flagged)),
         *(f"{error:#.3g}".removesuffix(".") for error in errors),
         *[""] * (4 - len(errors)),
     ]

@@ -74,7 +74,7 @@ def every_family():
 
 def test_residuals_are_standard_normal_in_every_family(every_family):
     residuals = every_family.residuals()
-    assert list(residuals)[-1] == "sp5 [amount]"
+    assert list(residuals)[-2:] == ["sp5 [amount]", "sp7 [amount]"]
     absent = every_family.model.community.y["sp5"] == 0
     assert residuals["sp5 [amount]"].isna().equals(absent)
     for _, column in residuals.items():

@@ -67,6 +67,7 @@ def test_gaussian_scores_are_exact():
     assert table[["auc", "tjur_r2"]].isna().all().all()
 
 
+@pytest.mark.filterwarnings("ignore:Predicted means are far")
 def test_every_family_is_scored_on_what_it_predicts():
     fit = known_fit(known_model(FAMILIES, levels=[Level("plot")], offset="log(effort)"), draws=9)
     y, sites, table = fit.model.community.y, fit.model.community.sites, fit.explanatory_power()

@@ -23,6 +23,8 @@ from tests.known_fits import (
 
 LEVELS = [Level("plot"), Level("year", temporal=True), Level(spatial=True), Level()]
 
+pytestmark = pytest.mark.filterwarnings("ignore:Predicted means are far")
+
 
 def probabilities_by_draw(fit):
     coef, loadings = (fit.posterior[name].to_numpy()[0] for name in ("coef", "loadings"))
@@ -204,7 +206,10 @@ def test_in_a_new_year_known_plots_keep_their_effects_and_new_ones_are_integrate
 def test_doubled_effort_doubles_counts_and_amounts_and_no_effort_is_an_error(everything):
     sites = known_sites(4, seed=1)
     ratio = everything.predict(sites.assign(effort=2 * sites.effort)) / everything.predict(sites)
-    assert ratio.to_numpy() == pytest.approx(np.tile([1, 1, 1, 1, 2, 2, 2], (4, 1)))
+    bounded = ["sp8", "sp10"]  # A count that cannot be 0, and successes.
+    expected = np.tile([1, 1, 1, 1, 2, 2, 2, 2, 1], (4, 1))
+    assert ratio.drop(columns=bounded).to_numpy() == pytest.approx(expected)
+    assert ((ratio[bounded] > 1) & (ratio[bounded] < 2)).all(axis=None)
     with pytest.raises(InputError, match="s1-2"):
         everything.predict(sites.assign(effort=[1, 1, 0, 1]))
 
@@ -216,7 +221,7 @@ def test_means_and_presence_of_every_family_match_simulated_records():
     for kind, values in (("mean", records), ("presence", records.drop(columns="sp1") > 0)):
         errors = (fit.predict(site, kind=kind).iloc[0] - values.mean()).dropna()
         assert len(errors) == values.shape[1]
-        assert (errors.abs() <= 4 * values.sem() + 1e-9).all()
+        assert (errors.abs() <= 4 * values.sem()[errors.index] + 1e-9).all()
     assert fit.predict(site, kind="presence")["sp1"].isna().all()
 
 

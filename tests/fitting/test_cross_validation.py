@@ -97,17 +97,17 @@ def test_a_level_found_in_one_fold_runs_with_a_note():
 @pytest.mark.filterwarnings("ignore::jsdm.Note")
 def test_every_family_and_level_together_with_gaps_and_a_huge_count():
     levels = [jsdm.Level("plot"), jsdm.Level(spatial=True), jsdm.Level("year", temporal=True)]
-    place = {"tree": "(((sp0,sp1),(sp2,sp3)),((sp4,sp5),sp6));"}
+    place = {"tree": "(((sp0,sp1),(sp2,sp3)),((sp4,sp5),sp6),(sp7,sp8,sp9,sp10));"}
     model = known_model(
         FAMILIES, sites=known_sites(40), levels=levels, offset="log(effort)", place=place
     )
-    y = model.community.y.mask(np.random.default_rng(0).random((40, 7)) < 0.1)
+    y = model.community.y.mask(np.random.default_rng(0).random((40, 11)) < 0.1)
     y["sp4"] = [50_000, 1, *[0] * 38]
     model = with_responses(known_fit(model), y).model
     scores = jsdm.cross_validate(model, jsdm.GroupFolds("plot", 2), species_folds=2, **SHORT)
     assert np.isfinite(scores.sites[["joint", "plug_in"]]).all(axis=None)
     assert np.isfinite(scores.summary["mean"]).all()
-    assert scores.summary.loc[["auc", "brier", "rmse"], "covers"].tolist() == [5, 6, 6]
+    assert scores.summary.loc[["auc", "brier", "rmse"], "covers"].tolist() == [9, 10, 10]
     assert scores.conditions == (
         "The 'plot' factors are integrated out. The 'space' factors are kriged from other units "
         "and integrated out. Conditional on the fitted 'year' effects."

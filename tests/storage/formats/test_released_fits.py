@@ -45,10 +45,15 @@ def assert_same_problem(problem, path):
 
 
 def assert_begins_with_the_stored_draws(fit, path):
-    """Later draws may have more factors, so only the stored corner is compared."""
+    """Later draws may have more factors, so only each level's stored corner is compared."""
+    posterior = fit.posterior
+    if path in FINISHED:
+        then, now = (list(one.posterior.factor_level.values) for one in (jsdm.load(path), fit))
+        kept = [now.index(level) + h - then.index(level) for h, level in enumerate(then)]
+        posterior = posterior.isel(factor=kept)
     for name, expected in recorded(path, "draws/").items():
         corner = tuple(map(slice, expected.shape))
-        np.testing.assert_array_equal(fit.posterior[name].values[corner], expected, err_msg=name)
+        np.testing.assert_array_equal(posterior[name].values[corner], expected, err_msg=name)
 
 
 def test_every_kind_of_stored_fit_is_here():
