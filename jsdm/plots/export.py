@@ -31,7 +31,8 @@ def is_checked(result: Result) -> bool:
     """Whether the fit has richness or abundances to check, and is small enough to do so unasked."""
     parts, y = result.model.responses.layout.species_parts, result.model.community.y
     has_richness = all(part.has_presence for part in parts) and y.shape[1] > 1
-    return (has_richness or any(part.abundance for part in parts)) and y.size <= _MOST_CHECKED_CELLS
+    has_abundance = any(part.abundance and part.has_presence for part in parts)
+    return (has_richness or has_abundance) and y.size <= _MOST_CHECKED_CELLS
 
 
 def standard_figures(result: Result) -> dict[tuple[str, str | None], Callable[[], Figure]]:

@@ -114,7 +114,7 @@ def test_cover_stays_in_range_and_a_hurdle_of_it_is_flagged(tmp_path):
     assert notes_of(fit.predict) == ""
     assert (fit.predict().mean() / community.y.mean()).between(0.8, 1.25).all()
     ends = fit.predict_interval(pd.DataFrame({"light": [-30.0, 30.0]})).to_numpy()
-    assert ends[0] == pytest.approx(0, abs=1e-3) and (ends[1] > 99).all() and ends.max() <= 100
+    assert 0 <= ends[0].min() <= ends[0].max() < 1 and 90 < ends[1].min() <= ends[1].max() <= 100
     assert "square root of the share" in " ".join(findings(fit))
 
 

@@ -99,7 +99,7 @@ def test_communities_are_the_species_that_share_a_factor(kind):
 def test_edges_obey_threshold_and_support(tangled):
     graph = tangled.network("residual", threshold=0.1, min_support=0.6)
     weights = tangled.correlation()
-    wanted = weights.where((weights.abs() >= 0.1) & (tangled.support() >= 0.6), 0) - np.eye(16)
+    wanted = weights.where((weights.abs() >= 0.1) & (tangled.support() >= 0.6), 0) - np.eye(17)
     np.testing.assert_allclose(nx.to_numpy_array(graph), wanted)
     assert wanted.min().min() < 0
 

@@ -199,7 +199,7 @@ def test_a_model_that_misses_the_richness_is_told_so():
 @pytest.mark.parametrize(
     ("shape", "cited", "not_cited"),
     [
-        ("everything", ["Schiavon", "Hoff"], ["Tikhonov", "Datta"]),
+        ("everything", ["Schiavon", "Hoff", "Rosett"], ["Tikhonov", "Datta"]),
         ("from Hmsc", ["Tikhonov", "Bhattacharya"], ["Schiavon"]),
         ("no levels", ["Vehtari"], ["Schiavon", "Blondel"]),
     ],
@@ -208,7 +208,7 @@ def test_the_methods_cite_what_was_used_and_nothing_else(shape, cited, not_cited
     text, references = methods(made_up_fit(**SHAPES[shape]))
     authors = [reference.partition(",")[0] for reference in references]
     assert set(cited) <= set(authors) and not set(not_cited) & set(authors)
-    in_text = set(re.findall(r"[A-Z]\w+(?: et al\.| and [A-Z]\w+)? 20\d\d", text))
+    in_text = set(re.findall(r"[A-Z]\w+(?: et al\.| and [A-Z]\w+)? \d{4}", text))
     assert sorted(SOURCES[citation] for citation in in_text) == references
 
 
