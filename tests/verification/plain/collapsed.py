@@ -176,7 +176,8 @@ def _switch(chart, stream, metric, x, free, h):
 
     def smooth_off(x):
         """The density without the loading, continued to loadings that are not 0."""
-        return chart.log_density(x, on) + chart.scaled * np.log(1 - chart.explained(x)[0]) / 2
+        log_s = -np.log(1 - chart.explained(x)[0]) / 2 if chart.scaled else 0.0
+        return chart.log_density(x, on) - log_s
 
     def predicted(slope):
         odds = chance / (1 - chance) / np.sqrt(variance * curvature)

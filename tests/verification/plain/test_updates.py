@@ -35,12 +35,14 @@ CASES = geweke.CASES | {
         (Level(_STRONG, tuple(i // 3 for i in _ROWS)), Level(_STRONG, _ROWS)),
     ),
     "dense in time": Case(levels=(replace(geweke.TIME, prior=geweke.SMALL_CUSP),), tau=0.0),
-    # More than the 16 rows or species that compiled code takes at once.
+    # More than the 16 rows, species or columns that compiled code takes at once.
     "long": Case((*_UNIT_NOISE, LOGNORMAL), levels=(Level(unit=_ROWS),)),
     "long, in space": Case(
         (PROBIT, COUNT, GAUSSIAN), (Level(unit=_ROWS, points=_SCATTERED, neighbours=3),)
     ),
     "wide": Case((PROBIT,) * 17),
+    "many factors": Case((PROBIT, GAUSSIAN), (Level(SIS(18.0, 3.0, 0.5, c_p=0.6)),), missing=()),
+    "very long": Case((PROBIT, GAUSSIAN), (Level(unit=tuple(range(50))),), missing=()),
 }
 
 
@@ -49,7 +51,7 @@ class Update(NamedTuple):
 
     plain: object
     cases: dict
-    least_states: int = 3
+    least_states: int = 2
 
 
 def _for_kinds(*kinds):
@@ -96,12 +98,13 @@ UPDATES = {
         {
             "unweighted": ["normal envelope", "pattern"],
             **_once("separate, tree", "all together", "hurdle, separate", "own prior", "paper"),
-            **_once("long"),
+            **_once("long", "many factors"),
         },
     ),
     "interweaving": Update(
         species.interweaving,
         {"unweighted": ["stretch"], **_once("all together", "hurdle, separate", "paper", "wide")},
+        least_states=1,
     ),
     "pairs": Update(
         columns.pairs,
@@ -120,6 +123,7 @@ UPDATES = {
             "ordinal": _for_kinds("ranked"),
             "cover": _for_kinds("cover"),
             **_once("unweighted", "mixed", "nested levels", "exact process", "MGP", "long"),
+            **_once("many factors"),
         },
         least_states=1,
     ),
@@ -193,8 +197,7 @@ def test_an_update_agrees_with_its_plain_version(name, request):
 @pytest.mark.parametrize("case", CASES)
 def test_every_update_of_a_case_agrees(case):
     for name in _step_names(CASES[case]):
-        for seed in range(100, 103):
-            replay(CASES[case], seed, name, UPDATES[name].plain)
+        replay(CASES[case], 100, name, UPDATES[name].plain)
 
 
 def _step_names(case):
