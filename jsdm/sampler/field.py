@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, eye_array, hstack
 from scipy.spatial import KDTree
 
 from jsdm.numerics.compiler.array_groups import ArrayGroup
@@ -25,6 +25,8 @@ from jsdm.sampler.problem import LevelProblem
 _NUGGET = 1e-8
 _CHUNK = 2048
 _GRIDS = 32
+#: A cluster moves as one if its parts' prior precisions add up to this many times its own.
+_CLUSTER_GAIN = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,16 +35,20 @@ class Field(ArrayGroup):
 
     The lower triangular R turns values into standardised innovations. It is held by columns: a
     sparse one lists its rows, and one of an exact process is whole lanes down to the last row.
+    Near units hold each other in place, so B clusters of them also move as one. The sum of each
+    one's columns follows R's own.
     """
 
     unit: np.ndarray  #: (n,)
     row: np.ndarray  #: (m,) one row of each unit
     exact: bool
-    start: np.ndarray  #: (m + 1,) where each column's entries start
+    start: np.ndarray  #: (m + B + 1,) where each column's entries start
     child: np.ndarray  #: (entries,) their rows, unless the process is exact
     entries: np.ndarray  #: (G, entries)
     scale: np.ndarray  #: (G, m) R's diagonal: one over the innovations' standard deviations
-    precision: np.ndarray  #: (G, m) of each unit given all others
+    precision: np.ndarray  #: (G, m + B) of each unit or cluster given all others
+    by_cluster: np.ndarray  #: (m,) the units, in an order that keeps each cluster together
+    clusters: np.ndarray  #: (B, 2) where each starts and stops in that order
     log_scale: np.ndarray  #: (G,) the log-determinant of R
     log_prior: np.ndarray  #: (G,)
     unit_terms: np.ndarray  #: (c, n) the site terms' means within units
@@ -72,21 +78,35 @@ def _build(level: LevelProblem, w: np.ndarray) -> Field:
     means = np.column_stack([np.bincount(unit, term) for term in w.T]) / np.bincount(unit)[:, None]
     unit_terms, within = padded(2, *w.T.shape)
     unit_terms[:, : len(w)], within[:, : len(w)] = means[unit].T, (w - means[unit]).T
-    white, precision, entries = padded(len(scale), w.shape[1], m), np.empty(scale.shape), []
+    by_cluster, clusters = np.arange(m), np.empty((0, 2), np.int64)
+    if level.points is not None and count:
+        longest = _root(neighbours, weights[-1], scale[-1])
+        by_cluster, clusters = _clusters(level.points[order], longest)
+    white, entries, precision = padded(len(scale), w.shape[1], m), [], []
+    moves = hstack([eye_array(m), _members(by_cluster, clusters)], format="csc")
+    pattern = _root(neighbours, -np.ones(neighbours.shape), np.ones(m)) @ moves
+    child, column = pattern.indices, np.repeat(np.arange(moves.shape[1]), np.diff(pattern.indptr))
     for g in range(len(scale)):
         root = _root(neighbours, weights[g], scale[g])
-        white[g, :, :m], precision[g] = (root @ means).T, (root * root).sum(axis=0)
-        start, values = _whole_lanes(root.toarray()) if exact else (root.indptr, root.data)
+        white[g, :, :m], moved = (root @ means).T, root @ moves
+        precision.append((moved * moved).sum(axis=0))
+        start, values = (
+            _whole_lanes(moved.toarray(), pattern.toarray())
+            if exact
+            else (pattern.indptr, np.ravel(moved[child, column]))
+        )
         entries.append(values)
     return Field(
         unit=unit,
         row=row,
         exact=exact,
         start=start.astype(np.int64),
-        child=root.indices[: 0 if exact else None].astype(np.uint32),
+        child=child[: 0 if exact else None].astype(np.uint32),
         entries=np.array(entries),
         scale=scale,
-        precision=precision,
+        precision=np.array(precision),
+        by_cluster=by_cluster,
+        clusters=clusters,
         log_scale=np.log(scale).sum(axis=1),
         log_prior=np.log(level.range_prior),
         unit_terms=unit_terms,
@@ -97,7 +117,7 @@ def _build(level: LevelProblem, w: np.ndarray) -> Field:
 
 
 def _root(neighbours: np.ndarray, weights: np.ndarray, scale: np.ndarray) -> csc_array:
-    """R, with an entry for every link also where its weight is 0."""
+    """R, for one range."""
     units = np.arange(len(scale))
     child, place = np.nonzero(np.arange(neighbours.shape[1]) < units[:, None])
     values = np.append(scale, -scale[child] * weights[child, place])
@@ -106,12 +126,38 @@ def _root(neighbours: np.ndarray, weights: np.ndarray, scale: np.ndarray) -> csc
     )
 
 
-def _whole_lanes(root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each column from the lane of its diagonal on: where they start, and their entries."""
-    columns = padded(len(root), len(root))
-    columns[:, : len(root)] = root.T
-    kept = np.arange(columns.shape[1]) >= (np.arange(len(root)) // WIDTH * WIDTH)[:, None]
+def _whole_lanes(matrix: np.ndarray, pattern: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column from the first lane that is used: where they start, and their entries."""
+    columns = padded(*matrix.T.shape)
+    columns[:, : len(matrix)] = matrix.T
+    kept = np.arange(columns.shape[1]) >= ((pattern != 0).argmax(axis=0) // WIDTH * WIDTH)[:, None]
     return np.append(0, np.cumsum(kept.sum(axis=1))), columns[kept]
+
+
+def _members(order: np.ndarray, spans: np.ndarray) -> csc_array:
+    """Units by clusters, with 1 for a member."""
+    rows = np.concatenate([order[:0], *(order[start:stop] for start, stop in spans)])
+    starts = np.append(0, np.cumsum(spans[:, 1] - spans[:, 0]))
+    return csc_array((np.ones(len(rows)), rows, starts), (len(order), len(spans)))
+
+
+def _clusters(points: np.ndarray, root: csc_array) -> tuple[np.ndarray, np.ndarray]:
+    """`Field.by_cluster` and `Field.clusters`, from boxes that are halved again and again."""
+    order, spans, parents = np.arange(len(points)), [(0, len(points))], [-1]
+    for box, (start, stop) in enumerate(spans):  # The list grows as it is read.
+        inside = points[order[start:stop]]
+        along = inside[:, np.ptp(inside, axis=0).argmax()]
+        if 0 < (below := np.count_nonzero(along < (along.min() + along.max()) / 2)) < len(along):
+            order[start:stop] = order[start:stop][np.argsort(along, kind="stable")]
+            spans += [(start, start + below), (start + below, stop)]
+            parents += [box, box]
+    moved = root @ _members(order, np.array(spans))
+    own, of_parts, kept = (moved * moved).sum(axis=0), np.zeros(len(spans) + 1), []
+    for box in reversed(range(len(spans))):
+        if worth := of_parts[box] > _CLUSTER_GAIN * own[box]:
+            kept.append(spans[box])
+        of_parts[parents[box]] += own[box] if worth or not of_parts[box] else of_parts[box]
+    return order, np.array(kept, np.int64).reshape(-1, 2)
 
 
 def _order(points: np.ndarray) -> np.ndarray:
@@ -197,11 +243,11 @@ def _find_neighbours(points: np.ndarray, neighbours: np.ndarray) -> None:
 
 @inline
 def prior_slope(field: Field, g: int, white: np.ndarray, u: int) -> float:
-    """The slope of the log-density in unit u's value, from the innovations."""
+    """The slope of the log-density in unit or cluster u, from the innovations."""
     if g == 0:
         return -white[u]
     if field.exact:
-        summed, shift = lanes(0.0), u - u % WIDTH - field.start[u]
+        summed, shift = lanes(0.0), round_up(len(field.row)) - field.start[u + 1]
         for entry in range(field.start[u], field.start[u + 1], WIDTH):
             summed += load(field.entries, (g, entry)) * load(white, entry + shift)
         return -total(summed)
@@ -213,11 +259,11 @@ def prior_slope(field: Field, g: int, white: np.ndarray, u: int) -> float:
 
 @inline
 def move_innovations(field: Field, g: int, white: np.ndarray, u: int, change: float) -> None:
-    """Keep the innovations in step with a change in unit u's value."""
+    """Keep the innovations in step with a change in unit or cluster u."""
     if g == 0:
         white[u] += change
     elif field.exact:
-        shift = u - u % WIDTH - field.start[u]
+        shift = round_up(len(field.row)) - field.start[u + 1]
         for entry in range(field.start[u], field.start[u + 1], WIDTH):
             moved = load(white, entry + shift) + change * load(field.entries, (g, entry))
             store(white, entry + shift, moved)

@@ -33,8 +33,13 @@ class State:
         self.generator = np.random.Generator(np.random.PCG64(library))
         self.cells = _cells(problem)
         self.fields = [make_field(level, problem.w) for level in problem.levels]
-        #: The level whose factors are independent from row to row, and can be integrated out.
-        self.row_level = _row_level(problem, self.cells)
+        #: The levels with a unit for each row. Unless cells are weighted, those of their factors
+        #: that have a range of 0 are drawn together, and can be integrated out.
+        self.row_levels = [
+            level
+            for level, field in enumerate(self.fields)
+            if len(field.row) == self.cells.n and not self.cells.weighted.any()
+        ]
         self.merges, start, contrast = make_merges(problem)
         self.hierarchy = _hierarchy(problem, start, contrast)
         self.signal_index = np.zeros(problem.n_groups, np.int64)
@@ -47,7 +52,7 @@ class State:
         self.custom: dict[int, dict[str, np.ndarray]] = {}
         self.adapting = 0.0
         #: Constants that an update lays out on its first call.
-        self.kept: dict[str, Any] = {}
+        self.kept: dict[Any, Any] = {}
         self._versions: dict[tuple[Any, int], Callable[..., None]] = {}
         self._threads = threads
         self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
@@ -96,6 +101,13 @@ class State:
     def level_columns(self, level: int) -> slice:
         """The columns of one level."""
         return slice(*self.regression.bounds[level : level + 2])
+
+    def by_row(self) -> np.ndarray:
+        """Which places of the arrays hold columns of the `row_levels`."""
+        marked = np.zeros(len(self.regression.design), bool)
+        for level in self.row_levels:
+            marked[self.level_columns(level)] = True
+        return marked
 
     def reserve(self, count: int) -> int:
         """Set aside this many random numbers, and return the counter of the first."""
@@ -232,15 +244,6 @@ def set_responses(cells: Cells, y: np.ndarray) -> None:
     for j in np.flatnonzero(cells.likelihood == LOGNORMAL):
         cells.counts[j] = cells.y[j]
         cells.y[j] = cells.sign[j] * (np.log(cells.counts[j] + 0.5) - cells.offset)
-
-
-def _row_level(problem: Problem, cells: Cells) -> int | None:
-    if cells.weighted.any():
-        return None
-    for index, level in enumerate(problem.levels):
-        if level.points is None and level.unit.max() + 1 == cells.n:
-            return index
-    return None
 
 
 def _hierarchy(problem: Problem, start: np.ndarray, contrast: np.ndarray) -> Hierarchy:

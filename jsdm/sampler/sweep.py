@@ -65,7 +65,7 @@ def plan_sweep(state: State, ranks: RankUpdate | None, plain: bool) -> list[Step
         steps.append(Step("collapsed", collapsed, _costly_period(state)))
     steps.append(Step("row factors", update_row_factors))
     for level in levels:
-        if level != state.row_level:
+        if level not in state.row_levels or len(state.fields[level].scale) > 1:
             steps.append(Step("unit factors", partial(update_unit_factors, level=level)))
         steps += _prior_steps(state, level, plain)
         steps.append(Step("alignment", partial(update_alignment, level=level)))
@@ -75,13 +75,18 @@ def plan_sweep(state: State, ranks: RankUpdate | None, plain: bool) -> list[Step
 def _costly_period(state: State) -> int:
     """A visit to every species costs about five plain sweeps.
 
-    It pays most where it frees sparse loadings from latent values.
+    It pays most where it frees sparse loadings from latent values. It pays less where factors may
+    be dense, and where it cannot integrate them out.
     """
     if np.isin(state.cells.kind, (GAUSSIAN, RANKED)).all():
         return 5
     if state.cells.z.size >= _MANY_CELLS:
         return 4
-    return 1 if any(level.prior == "SIS" for level in state.problem.levels) else 3
+    levels = state.problem.levels
+    if not any(level.prior == "SIS" for level in levels):
+        return 3
+    learned = any(level.settings.get("b_theta_shape") for level in levels)
+    return 1 + learned + any(level.keep_factors for level in levels)
 
 
 def _direct_steps(state: State) -> list[Step]:
@@ -109,7 +114,7 @@ def _prior_steps(state: State, level: int, plain: bool) -> list[Step]:
         return Step(name, partial(update, level=level, prior=prior), period)
 
     steps = [step("births", update_column_count, 1 if state.cells.z.size < _MANY_CELLS else 8)]
-    if not plain and level == state.row_level:
+    if not plain and level in state.row_levels:
         steps.append(step("small columns", update_small_columns))
     steps.append(step("scales", sis.update_variances))
     if not plain:

@@ -2,8 +2,8 @@
 
 Births from the prior seldom find a factor in a large survey. So the residuals' leading directions
 are offered as spare factors, several times. Under SIS the exact moves then empty those that are not
-needed, and pruning hastens that. MGP and CUSP have no such moves, so their idle columns are
-dropped here.
+needed. Pruning hastens that, unless the slab is learned: weak factors then belong in the posterior,
+and are slow to come back. MGP and CUSP have no such moves, so their idle columns are dropped here.
 """
 
 from functools import cache
@@ -105,7 +105,8 @@ def adapt(state: State, sweeps: int, warmup: int, start_factors: int | None) -> 
             if sparse or not _drop_idle(state, level):
                 _offer(state, level, None, spare=1)
         elif sparse:
-            if sweeps in (due.prunings if level == state.row_level else due.more_prunings):
+            prunings = due.prunings if level in state.row_levels else due.more_prunings
+            if sweeps in prunings and not settings.settings.get("b_theta_shape"):
                 _drop(state, level, np.flatnonzero(_is_weak(state, level)))
         elif sweeps in due.prunings:
             _drop_idle(state, level)

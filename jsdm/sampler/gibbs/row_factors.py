@@ -1,4 +1,4 @@
-"""Turn z into residuals, and draw together the factors that have one value per row."""
+"""Turn z into residuals, and draw together the factors that are independent from row to row."""
 
 import numpy as np
 
@@ -17,26 +17,24 @@ _RESIDUAL = 0  # A scratch row.
 
 @inner
 def factor_precision(
-    cells: Cells, regression: Regression, first: int, last: int, out: np.ndarray
+    cells: Cells, regression: Regression, listed: np.ndarray, out: np.ndarray
 ) -> None:
     """I + loadings' precision loadings for these columns, in the lower triangle of `out`."""
-    for a in range(last - first):
-        fill(out[a], 0.0, last - first)
+    for a in range(len(listed)):
+        fill(out[a], 0.0, len(listed))
         out[a, a] = 1.0
     for j in range(len(cells.z)):
-        loadings = regression.effects[j][first:last]
-        for a in range(last - first):
-            if loadings[a] != 0:
+        effects = regression.effects[j]
+        for a in range(len(listed)):
+            if effects[listed[a]] != 0:
                 for b in range(a + 1):
-                    out[a, b] += cells.precision[j] * loadings[a] * loadings[b]
+                    out[a, b] += cells.precision[j] * effects[listed[a]] * effects[listed[b]]
 
 
 @sampler_kernel
-def _factorise(
-    cells: Cells, regression: Regression, first: int, last: int, scratch: Scratch
-) -> None:
-    factor_precision(cells, regression, first, last, scratch.matrices[_LOWER])
-    cholesky(scratch.matrices[_LOWER], last - first)
+def _factorise(cells: Cells, regression: Regression, listed: np.ndarray, scratch: Scratch) -> None:
+    factor_precision(cells, regression, listed, scratch.matrices[_LOWER])
+    cholesky(scratch.matrices[_LOWER], len(listed))
 
 
 @inline
@@ -65,20 +63,19 @@ def _draw_rows(
     cells: Cells,
     regression: Regression,
     scratch: Scratch,
-    first: int,
-    last: int,
+    listed: np.ndarray,
     counter: int,
     draw: bool,
     begin: int,
     end: int,
 ) -> None:
     design, change, row = regression.design, scratch.factor_rows, scratch.rows[_RESIDUAL]
-    lower, size, count = scratch.matrices[_LOWER], column_count(regression), last - first
+    lower, size, count = scratch.matrices[_LOWER], column_count(regression), len(listed)
     for start in range(begin, end, BLOCK):
         stop = min(start + BLOCK, end)
         for a in range(count):
             for i in range(start, stop, WIDTH):
-                store(change, (a, i), 0.0 - load(design, (first + a, i)))
+                store(change, (a, i), 0.0 - load(design, (listed[a], i)))
         for j in range(len(cells.z)):
             z, effects, stretch = cells.z[j], regression.effects[j], cells.stretch[j]
             combine(design, size, effects, start, stop, row)
@@ -88,37 +85,40 @@ def _draw_rows(
                 store(row, i, residual)
                 store(z, i, residual if draw else value)
             for a in range(count):
-                if effects[first + a] != 0:
-                    _add(change[a], cells.precision[j] * effects[first + a], row, start, stop)
+                if effects[listed[a]] != 0:
+                    _add(change[a], cells.precision[j] * effects[listed[a]], row, start, stop)
         _solve(lower, change, count, False, start, stop)
         for a in range(count if draw else 0):
             normals_at(counter + a * cells.n + start, row[start:], min(stop, cells.n) - start)
             _add(change[a], 1.0, row, start, stop)
         _solve(lower, change, count, True, start, stop)
         for a in range(count):
-            _add(design[first + a], 1.0, change[a], start, stop)
+            _add(design[listed[a]], 1.0, change[a], start, stop)
         for j in range(len(cells.z) if draw else 0):
             for a in range(count):
-                if regression.effects[j, first + a] != 0:
-                    _add(cells.z[j], -regression.effects[j, first + a], change[a], start, stop)
+                if regression.effects[j, listed[a]] != 0:
+                    _add(cells.z[j], -regression.effects[j, listed[a]], change[a], start, stop)
 
 
-def row_columns(state: State) -> tuple[int, int]:
-    """The first column of the row level and the one past its last. Equal if there is none."""
-    if state.row_level is None:
-        return 0, 0
-    bounds = state.regression.bounds
-    return int(bounds[state.row_level]), int(bounds[state.row_level + 1])
+def row_columns(state: State) -> np.ndarray:
+    """The columns whose factors are independent from row to row: also those with a range of 0."""
+    return (state.by_row() & (state.columns.range_index == 0)).nonzero()[0].astype(np.uint32)
 
 
 def update_row_factors(state: State, draw: bool = True) -> None:
-    """Draw the row level's factors given z, and leave the residuals in place of z.
+    """Draw the factors of the `row_columns` given z, and leave the residuals in place of z.
 
     With `draw` off, the factors are set to their conditional means and z stays z.
     """
-    cells, regression, (first, last) = state.cells, state.regression, row_columns(state)
-    state.call(_factorise, cells, regression, first, last, state.scratch)
-    counter = state.reserve((last - first) * cells.n)
-    arguments = (cells, regression, state.scratch, first, last, counter, draw)
+    cells, regression, listed = state.cells, state.regression, row_columns(state)
+    state.call(_factorise, cells, regression, listed, state.scratch)
+    arguments = (
+        cells,
+        regression,
+        state.scratch,
+        listed,
+        state.reserve(len(listed) * cells.n),
+        draw,
+    )
     state.share_out(_draw_rows, cells.z.shape[1], BLOCK, *arguments)
     cells.stretch.fill(1.0)

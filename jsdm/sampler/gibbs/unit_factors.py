@@ -8,7 +8,7 @@ from jsdm.numerics.compiler.kernels import inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, round_up, store
 from jsdm.numerics.linear import fill, set_scaled
 from jsdm.numerics.products import row_add, row_set
-from jsdm.numerics.random import accept, below, normals, uniform
+from jsdm.numerics.random import accept, below, normal, normals, uniform
 from jsdm.sampler.arrays import Cells, Regression, Scratch
 from jsdm.sampler.field import (
     Field,
@@ -57,6 +57,23 @@ def _log_likelihood(rows: np.ndarray, values: np.ndarray, m: int) -> float:
     for u in range(m):
         summed += values[u] * (rows[_LINEAR, u] - 0.5 * rows[_PRECISION, u] * values[u])
     return summed
+
+
+@inner
+def _move_clusters(stream: np.ndarray, field: Field, g: int, rows: np.ndarray) -> None:
+    """Draw what to add to all units of each cluster."""
+    values, white = rows[_VALUES], rows[_WHITE]
+    for cluster in range(len(field.clusters)):
+        column = len(field.row) + cluster
+        members = field.by_cluster[field.clusters[cluster, 0] : field.clusters[cluster, 1]]
+        slope, precision = prior_slope(field, g, white, column), field.precision[g, column]
+        for u in members:
+            slope += rows[_LINEAR, u] - rows[_PRECISION, u] * values[u]
+            precision += rows[_PRECISION, u]
+        change = slope / precision + normal(stream) / math.sqrt(precision)
+        for u in members:
+            values[u] += change
+        move_innovations(field, g, white, column, change)
 
 
 @inner
@@ -129,6 +146,8 @@ def _update_units(
             change = variance * slope + math.sqrt(variance) * noise[u]
             values[u] += change
             move_innovations(field, g, white, u, change)
+        if g:
+            _move_clusters(stream, field, g, rows)
         if len(field.scale) > 1:
             range_index[d] = g = _update_range(stream, field, g, rows)
         if g:

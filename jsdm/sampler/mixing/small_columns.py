@@ -1,7 +1,8 @@
-"""Births and deaths of whole row-level SIS columns, with their factor and shift integrated out.
+"""Births and deaths of whole SIS columns, with their factor and shift integrated out.
 
 Given its factor a column is all but certain, so births from the prior change the number of columns
-only through empty ones, which are rare. Here a column with a few members comes or goes at once.
+only through empty ones, which are rare. Here a column with a few members comes or goes at once. Its
+factor must be independent from row to row, so in space it has a range of 0.
 
 Without the column, member j's standardised residual e is N(0, 1). With it, e = k eta + sqrt(1 -
 k^2) noise, which is N(0, 1) again: a species with unit noise is rescaled by s = sqrt(1 +
@@ -75,6 +76,7 @@ class _Move(ArrayGroup):
     noise_shape: float
     noise_rate: float
     level: int
+    log_independent: float  #: the log prior probability of a range of 0
 
 
 @inner
@@ -334,7 +336,7 @@ def _small_columns(
     for _ in range(_TRIES):
         held, small, d = regression.bounds[move.level + 1] - first, 0, -1
         for other in range(first, first + held):
-            if _list_members(regression, other, 0, move.members):
+            if not columns.range_index[other] and _list_members(regression, other, 0, move.members):
                 small += 1
                 d = other if below(stream, small) == 0 else d
         birth = uniform(stream) < 0.5
@@ -351,7 +353,10 @@ def _small_columns(
         crowding = 0.0
         for m in range(len(prior.crowding)):
             crowding += prior.crowding[m] * columns.beta[d, m] / prior.sigma[m]
-        ratio, unknown = math.log(prior.alpha / small) + _TILT * (crowding + _TILT / 2), 1.0
+        ratio, unknown = (
+            math.log(prior.alpha / small) + move.log_independent + _TILT * (crowding + _TILT / 2),
+            1.0,
+        )
         fill(scratch.rows[_FACTOR], 0.0, cells.z.shape[1])
         for place in range(count):
             weight, unknown = _join(
@@ -370,8 +375,11 @@ def _small_columns(
 def update_small_columns(state: State, level: int, prior: Sparsity) -> None:
     """Try births and deaths, each with probability 1/2. The cells must hold residuals."""
     state.make_room(_TRIES)
-    if (move := state.kept.get("small columns")) is None:
+    if (move := state.kept.get(("small columns", level))) is None:
         numbers = (float(state.problem.tau), *state.problem.noise_prior, level)
-        move = state.kept["small columns"] = _Move(np.zeros(_MOST_MEMBERS, np.int64), *numbers)
+        move = _Move(
+            np.zeros(_MOST_MEMBERS, np.int64), *numbers, float(state.fields[level].log_prior[0])
+        )
+        state.kept["small columns", level] = move
     groups = (prior, state.cells, state.regression, state.columns, state.hierarchy, state.scratch)
     state.call(_small_columns, state.stream, *groups, move)

@@ -57,10 +57,10 @@ class _Visit(ArrayGroup):
 
 @inner
 def _factor_covariance(
-    cells: Cells, regression: Regression, first: int, last: int, scratch: Scratch, out: np.ndarray
+    cells: Cells, regression: Regression, listed: np.ndarray, scratch: Scratch, out: np.ndarray
 ) -> None:
-    count, size, work = last - first, column_count(regression), scratch.matrices[_METRIC]
-    factor_precision(cells, regression, first, last, work)
+    count, size, work = len(listed), column_count(regression), scratch.matrices[_METRIC]
+    factor_precision(cells, regression, listed, work)
     for a in range(count):
         for b in range(a):
             work[b, a] = work[a, b]
@@ -70,12 +70,13 @@ def _factor_covariance(
     for a in range(size):
         fill(out[a], 0.0, round_up(size))
     for a in range(count):
-        set_scaled(out[first + a][first:], -1.0, work[a], count)
+        for b in range(count):
+            out[listed[a], listed[b]] = -work[a, b]
 
 
 @inner
 def _condition(
-    cells: Cells, regression: Regression, first: int, last: int, target: Target, j: int, sign: float
+    cells: Cells, regression: Regression, listed: np.ndarray, target: Target, j: int, sign: float
 ) -> None:
     """Put species j into f and M (sign 1), or take it out (sign -1)."""
     effects, gain, row, size = regression.effects[j], target.work[_GAIN], target.row, target.size
@@ -86,7 +87,7 @@ def _condition(
     factor = sign / (1 / cells.precision[j] + sign * shared)
     combine(regression.design, size, effects, 0, len(row), row)
     row_add(row, -1.0, cells.z[j])
-    for a in range(first, last):
+    for a in listed:
         row_add(regression.design[a], -factor * gain[a], row)
         row_add(target.covariance[a][: round_up(size)], -factor * gain[a], gain)
 
@@ -213,8 +214,7 @@ def _visit_species(
     hierarchy: Hierarchy,
     scratch: Scratch,
     visit: _Visit,
-    first: int,
-    last: int,
+    listed: np.ndarray,
     adapt: float,
 ) -> None:
     c, size, width = regression.bounds[0], column_count(regression), cells.z.shape[1]
@@ -225,7 +225,7 @@ def _visit_species(
         scratch.vectors,
     )
     rows, group = scratch.rows, -1
-    _factor_covariance(cells, regression, first, last, scratch, covariance)
+    _factor_covariance(cells, regression, listed, scratch, covariance)
     for j in visit.species:
         kind = cells.kind[j] if visit.has_latents else cells.likelihood[j]
         z, point, y = cells.z[j], work[POINT], cells.z[j]
@@ -243,7 +243,7 @@ def _visit_species(
         data = (regression.design, cells.sign[j], y, rows[_OFFSET], rows[_SECOND])
         given = (*priors, *data, covariance, prior, work, rows[_ROW])
         target = Target(kind, size, 1.0, *given)
-        _condition(cells, regression, first, last, target, j, -1.0)
+        _condition(cells, regression, listed, target, j, -1.0)
         variance = 1 / cells.precision[j] + factor_variance(target, point)
         if kind == GAUSSIAN:
             target = Target(kind, size, variance, *given)
@@ -277,7 +277,7 @@ def _visit_species(
                 row_set(cells.y[j], 1.0, z)
             elif kind == COVER:
                 cells.size[j] *= s
-        _condition(cells, regression, first, last, target, j, 1.0)
+        _condition(cells, regression, listed, target, j, 1.0)
         record_change(regression, hierarchy, j, work[_BEFORE], work[_MEAN])
 
 
@@ -294,8 +294,8 @@ class CollapsedUpdate:
         self._visit = _Visit(species, has_latents, state.typical, state.step, shape, rate)
 
     def __call__(self, state: State) -> None:
-        first, last = row_columns(state) if self._visit.has_latents else (0, 0)
+        listed = row_columns(state)[: None if self._visit.has_latents else 0]
         if self._visit.has_latents:
             update_row_factors(state, draw=False)
         groups = (state.cells, state.regression, state.hierarchy, state.scratch)
-        state.call(_visit_species, state.stream, *groups, self._visit, first, last, state.adapting)
+        state.call(_visit_species, state.stream, *groups, self._visit, listed, state.adapting)
