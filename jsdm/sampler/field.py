@@ -142,15 +142,21 @@ def _members(order: np.ndarray, spans: np.ndarray) -> csc_array:
 
 
 def _clusters(points: np.ndarray, root: csc_array) -> tuple[np.ndarray, np.ndarray]:
-    """`Field.by_cluster` and `Field.clusters`, from boxes that are halved again and again."""
+    """`Field.by_cluster` and `Field.clusters`, from boxes cut at a gap near their middle."""
     order, spans, parents = np.arange(len(points)), [(0, len(points))], [-1]
     for box, (start, stop) in enumerate(spans):  # The list grows as it is read.
+        if stop - start < 2:
+            continue
         inside = points[order[start:stop]]
         along = inside[:, np.ptp(inside, axis=0).argmax()]
-        if 0 < (below := np.count_nonzero(along < (along.min() + along.max()) / 2)) < len(along):
-            order[start:stop] = order[start:stop][np.argsort(along, kind="stable")]
-            spans += [(start, start + below), (start + below, stop)]
-            parents += [box, box]
+        order[start:stop], along = (
+            order[start:stop][np.argsort(along, kind="stable")],
+            np.sort(along),
+        )
+        middle, reach = (along[0] + along[-1]) / 2, (along[-1] - along[0]) / 4
+        cut = start + 1 + np.diff(along.clip(middle - reach, middle + reach)).argmax()
+        spans += [(start, cut), (cut, stop)]
+        parents += [box, box]
     moved = root @ _members(order, np.array(spans))
     own, of_parts, kept = (moved * moved).sum(axis=0), np.zeros(len(spans) + 1), []
     for box in reversed(range(len(spans))):

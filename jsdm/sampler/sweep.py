@@ -96,7 +96,9 @@ def _direct_steps(state: State) -> list[Step]:
     species = np.flatnonzero(hidden | (cells.likelihood == LOGNORMAL))
     if len(species):
         direct = CollapsedUpdate(state, species, has_latents=False)
-        steps.append(Step("direct species", direct, 2 if cells.z.size < _MANY_CELLS else 4))
+        period = 2 + any(level.keep_factors for level in state.problem.levels)
+        period = period if cells.z.size < _MANY_CELLS else 4
+        steps.append(Step("direct species", direct, period))
     if (cells.kind == COUNT).any():
         for level in range(len(state.problem.levels)):
             steps.append(Step("direct factors", partial(update_direct_factors, level=level)))

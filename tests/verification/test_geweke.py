@@ -16,7 +16,8 @@ from jsdm.numerics.cell_kinds import (
     RANKED,
     TRUNCATED,
 )
-from tests.verification.joint import Case, Level, outliers, z_scores
+from jsdm.sampler.field import make_field
+from tests.verification.joint import Case, Level, make_problem, outliers, z_scores
 
 
 class ColumnVariances(Prior):
@@ -42,6 +43,8 @@ CROSSED = Level(unit=(0, 1, 2, 0, 1, 2, 0, 1))
 SPACE = replace(PAIRS, points=((0, 0), (1, 0.2), (0.3, 1.0), (2, 2.0)), neighbours=3)
 # On a line the exponential process is Markov, so that two neighbours give it exactly.
 TIME = Level(points=tuple((t,) for t in (0, 2.0, 0.4, 1.1, 3, 2.5, 5, 4.2)), neighbours=2)
+CLUMPS = Level(points=tuple((i % 3 + 0.02 * i, 0.03 * i * (i % 2)) for i in range(8)), neighbours=7)
+CLUMPS_IN_TIME = Level(points=tuple((x,) for x, _ in CLUMPS.points), neighbours=2)
 SMALL_MGP = MGP(a1=3.0, a2=3.0, b1=2.0, b2=2.0, n_factors=3)
 SMALL_CUSP = CUSP(alpha=2.0, a_theta=3.0, theta_inf=0.1, n_factors=3)
 LEARNED = SIS(2.0, 3.0, 1.5, c_p=0.99, sigma_intercept=2.0, b_theta_shape=2.0)
@@ -86,6 +89,8 @@ CASES = {
     "nested levels": Case(levels=(PAIRS, Level())),
     "crossed levels": Case(levels=(PAIRS, CROSSED), **PAPER),
     "exact process": Case(levels=(SPACE,)),
+    "clusters": Case(levels=(replace(CLUMPS, prior=LEARNED),)),
+    "clusters on a line": Case((PROBIT, COUNT, PROBIT), (CLUMPS_IN_TIME,), **PAPER),
     "nearest neighbours": Case(kinds=(PROBIT, GAUSSIAN, PROBIT), levels=(TIME,), **PAPER),
     "tree": Case(tree=True),
     "tree, paper": Case(tree=True, **PAPER),
@@ -97,6 +102,14 @@ CASES = {
 @pytest.mark.parametrize("chains", [250, pytest.param(4000, marks=pytest.mark.slow)])
 def test_sweep_keeps_the_joint_distribution(name, chains):
     assert not outliers(z_scores(CASES[name], chains))
+
+
+@pytest.mark.parametrize("name", ["clusters", "clusters on a line"])
+def test_near_units_are_clustered(name):
+    problem = make_problem(CASES[name])
+    field = make_field(problem.levels[0], problem.w)
+    found = {frozenset(field.row[field.by_cluster[slice(*span)]]) for span in field.clusters}
+    assert {frozenset(range(first, 8, 3)) for first in range(3)} <= found
 
 
 def breaking(step_name, **wrong):

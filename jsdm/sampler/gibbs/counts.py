@@ -10,7 +10,7 @@ import numpy as np
 
 from jsdm.numerics.cell_kinds import BINOMIAL, COUNT, TRUNCATED
 from jsdm.numerics.cell_likelihoods import count_cell, truncated_cell, zero_terms
-from jsdm.numerics.compiler.elementwise import Value, elementwise, log
+from jsdm.numerics.compiler.elementwise import Value, elementwise, log, where
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, store, total
 from jsdm.numerics.polya_gamma import polya_gamma
@@ -22,6 +22,8 @@ from jsdm.sampler.state import State
 
 #: Up to this count, log Gamma(y + r) - log Gamma(r) comes from a tally of the counts.
 _TALLIED = 32
+#: More would give a weight that breaks Cholesky's method. It takes log-odds below about -20.
+_MOST_FAILURES = 1e9
 _LARGE, _SHAPE = range(2)  # Scratch rows.
 _BEFORE, _WORK = range(2)  # Scratch vectors.
 
@@ -100,9 +102,10 @@ def _draw_size(
 
 
 @elementwise
-def _tries(logit: Value, size: Value, u: Value) -> Value:
-    """How many negative binomial counts it takes to get one that is not 0."""
-    return 1 + (-log.formula(u) / (zero_terms.formula(logit, size)[0] + 1e-100)).call("floor")
+def _failures(logit: Value, size: Value, u: Value) -> Value:
+    """The size times the number of negative binomial counts that it takes to get one above 0."""
+    zeros = (-log.formula(u) / (zero_terms.formula(logit, size)[0] + 1e-100)).call("floor")
+    return size + where(size * zeros > _MOST_FAILURES, _MOST_FAILURES, size * zeros)
 
 
 @sampler_kernel
@@ -135,7 +138,7 @@ def _update_counts(
             if cells.likelihood[j] == BINOMIAL:
                 trials = load(cells.trials, i)
             elif cells.likelihood[j] == TRUNCATED:
-                trials = load(y, i) + size * _tries(logit, size, uniforms_at(stream[0]))
+                trials = load(y, i) + _failures(logit, size, uniforms_at(stream[0]))
                 stream[0] += WIDTH
             store(shape, i, trials)
             store(z, i, logit)

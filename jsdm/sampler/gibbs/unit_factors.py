@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jsdm.numerics.compiler.kernels import inner, sampler_kernel
+from jsdm.numerics.compiler.kernels import inline, inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, round_up, store
 from jsdm.numerics.linear import fill, set_scaled
 from jsdm.numerics.products import row_add, row_set
@@ -22,6 +22,7 @@ from jsdm.sampler.field import (
 )
 from jsdm.sampler.state import State
 
+_RANGE_STEPS = 2
 # Scratch rows: the likelihood's terms by unit and by row, and then vectors by unit.
 _LINEAR, _PRECISION, _BY_ROW, _PRECISION_BY_ROW = range(4)
 _VALUES, _WHITE, _TRIAL, _DIRECTION, _NOISE = range(4, 9)
@@ -85,18 +86,43 @@ def other_range(stream: np.ndarray, g: int, count: int) -> int:
     return other if 0 <= other < count else g
 
 
+@inline
+def _given_earlier(
+    field: Field, g: int, rows: np.ndarray, u: int, expected: float
+) -> tuple[float, float, float]:
+    """Unit u given the earlier ones and its own rows: mean, root of precision, and log weight."""
+    prior = field.scale[g, u] ** 2
+    precision, linear = prior + rows[_PRECISION, u], prior * expected + rows[_LINEAR, u]
+    mean = linear / precision
+    weight = 0.5 * (math.log(prior / precision) + mean * linear - prior * expected**2)
+    return mean, math.sqrt(precision), weight
+
+
 @inner
 def _update_range(stream: np.ndarray, field: Field, g: int, rows: np.ndarray) -> int:
-    """A step that holds the innovations, and so moves the values."""
-    values, other, m = rows[_VALUES], rows[_TRIAL], len(field.row)
-    new = other_range(stream, g, len(field.scale))
-    row_set(other[: round_up(m)], 1.0, rows[_WHITE])
-    colour(field, new, other)
-    ratio = _log_likelihood(rows, other, m) - _log_likelihood(rows, values, m)
-    if accept(stream, ratio + field.log_prior[new] - field.log_prior[g]):
-        g = new
-        set_scaled(values, 1.0, other, m)
-    return g
+    """A step that holds each unit's standard score, given the earlier units and its own rows.
+
+    So the values that the data pin down stay, and the others take on the new range's roughness.
+    """
+    values, white, trial, trial_white = rows[_VALUES], rows[_WHITE], rows[_TRIAL], rows[_DIRECTION]
+    m, new = len(field.row), other_range(stream, g, len(field.scale))
+    ratio = field.log_prior[new] - field.log_prior[g]
+    fill(trial_white, 0.0, round_up(m))
+    for u in range(m):
+        mean, root, weight = _given_earlier(
+            field, g, rows, u, values[u] - white[u] / field.scale[g, u]
+        )
+        score, ratio = (values[u] - mean) * root, ratio - weight
+        mean, root, weight = _given_earlier(
+            field, new, rows, u, -trial_white[u] / field.scale[new, u]
+        )
+        trial[u], ratio = mean + score / root, ratio + weight
+        move_innovations(field, new, trial_white, u, trial[u])
+    if not accept(stream, ratio):
+        return g
+    set_scaled(values, 1.0, trial, m)
+    set_scaled(white, 1.0, trial_white, m)
+    return new
 
 
 @inner
@@ -148,7 +174,7 @@ def _update_units(
             move_innovations(field, g, white, u, change)
         if g:
             _move_clusters(stream, field, g, rows)
-        if len(field.scale) > 1:
+        for _ in range(_RANGE_STEPS if len(field.scale) > 1 else 0):
             range_index[d] = g = _update_range(stream, field, g, rows)
         if g:
             _elliptical_slice(stream, field, g, rows)

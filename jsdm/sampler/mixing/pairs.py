@@ -132,6 +132,7 @@ def _tabulate(
             used = cells.gram_of[j]
             for k in range(2):
                 combine(products.gram[used], size, regressors[k], 0, round_up(size), times[k])
+                fill(times[k][size:], 0.0, round_up(size) - size)
             first, second = times[0], times[1]
             gram = (
                 first[pair[0]] + dot(regressors[0], first, c),
@@ -143,7 +144,11 @@ def _tabulate(
             table[_GRAM + k, j] = precision * gram[k]
         for k in range(2):
             d = pair[k]
-            t = cross[d] + dot(cross, regressors[k], c) - dot(effects, times[k], size)
+            t = (
+                cross[d]
+                + dot(cross, regressors[k], c)
+                - row_dot(effects[: round_up(size)], times[k])
+            )
             own = gram[k] * effects[pair[0]] + gram[k + 1] * effects[pair[1]]
             table[_T + k, j] = precision * (t + own)
             table[_VARIANCE + k, j] = regression.variance[j, d]

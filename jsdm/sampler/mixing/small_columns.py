@@ -287,7 +287,7 @@ def _settle(
         if birth:
             row_set(z, g / math.sqrt(cells.precision[j]), scratch.factor_rows[place])
             row_add(z, -loading, factor)
-        elif cells.kind[j] == PROBIT:
+        elif cells.kind[j] == PROBIT and place:  # A birth keeps the first member's too.
             combine(
                 regression.design, column_count(regression), effects, 0, len(z), scratch.rows[_MEAN]
             )
