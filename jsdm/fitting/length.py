@@ -7,7 +7,7 @@ import numpy as np
 
 from jsdm.model.levels import Kind
 from jsdm.model.specification import Specification
-from jsdm.numerics.cell_kinds import COUNT, PROBIT, RANKED
+from jsdm.numerics.cell_kinds import COUNT, latent_kinds
 
 _CHAINS = 4
 _DRAWS = 500
@@ -16,7 +16,7 @@ _USUAL_SWEEPS = 7000
 #: A chain is cut to about this time, but never below the shortest run.
 _MOST_SECONDS = 130
 _LEAST_WARMUP = 500
-_TYPICAL_FACTORS = 10
+_TYPICAL_FACTORS = 12
 #: Large tables support more factors than that: about one for this many cells, at first.
 _CELLS_A_FACTOR = 50_000
 #: A run in stages may give a chain this many seconds, by the cells of the table. Four chains on two
@@ -51,16 +51,16 @@ def sweep_seconds(model: Specification) -> float:
     """Roughly how long a sweep takes on one core of a recent machine."""
     n, p = len(model.community.y), len(model.responses.labels)
     kinds, levels = model.responses.layout.by_column(lambda family: family.kind), model.levels
-    columns = len(model.design.terms) + _TYPICAL_FACTORS * len(levels)
-    columns += round(min(n * p / _CELLS_A_FACTOR, _TYPICAL_FACTORS / 2))
-    visits = 1.0 if np.isin(kinds, (PROBIT, COUNT)).any() and n * p < 2e6 else 0.3
-    microseconds = 100 + p * (2 + 0.012 * n + visits * (6 + 0.01 * p + 0.06 * n)) * columns / 17
-    microseconds += n * (0.2 * (kinds == COUNT).sum() + 0.1 * (kinds == RANKED).sum())
+    factors = [min(_TYPICAL_FACTORS, p / 5) + 4 * grouping.kind.placed for grouping in levels]
+    columns = (
+        len(model.design.terms) + sum(factors) + min(n * p / _CELLS_A_FACTOR, 15) * bool(levels)
+    )
+    weighted = (latent_kinds(kinds) == COUNT).mean()
+    dearer = 1 + max(weighted, 0.5 * (p > model.responses.layout.n_species))
+    microseconds = 100 + p * columns * (0.85 + 0.0048 * n) * dearer
     for grouping in levels:
         if grouping.kind.placed:
-            microseconds += len(grouping.units) * (1 + 0.05 * grouping.neighbours)
-    if model.uses_phylogeny:
-        microseconds += 5e-4 * columns * p * p
+            microseconds += len(grouping.units) * (3.5 + 0.003 * grouping.neighbours)
     return microseconds / 1e6
 
 
@@ -73,8 +73,9 @@ def chain_bytes(model: Specification) -> int:
     processes = sum(
         8 * len(g.ranges) * len(g.units) * g.neighbours for g in model.levels if g.kind.placed
     )
-    tree = 24 * p * p if model.uses_phylogeny else 0
-    return per_cell * n * p + 8 * columns * (3 * n + 6 * p) + processes + tree
+    tree = 128 * p * (len(model.design.terms) + 4) * model.uses_phylogeny
+    grams = 0 if model.responses.layout.only_presence else 8 * p * columns**2
+    return per_cell * n * p + 8 * columns * (3 * n + 6 * p) + processes + tree + grams
 
 
 def default_length(model: Specification) -> Length:
