@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
     from jsdm.analysis.posterior.diagnostics import Verdict
+    from jsdm.analysis.summaries.factors import Factors
     from jsdm.analysis.summaries.ordination import Ordination
     from jsdm.analysis.summaries.representative import Representative
     from jsdm.plots.front import Plots
@@ -215,6 +216,30 @@ class Summaries(Result):
             false_discovery=false_discovery,
         )
 
+    def factors(self, level: str | None = None, *, probability: float = 0.9) -> Factors:
+        """The factors matched across all draws, with their uncertainty.
+
+        Parameters
+        ----------
+        level
+            One random level alone.
+        probability
+            That of the central intervals.
+
+        Returns
+        -------
+        Each factor's `existence`; its `loadings` and their `inclusion`, by species; the traits'
+        `sparsity_effect`; its `scores` at the sites; and `map(sites=None)`. Print it for a summary.
+
+        Examples
+        --------
+        >>> found = fit.factors()  # doctest: +SKIP
+        >>> found.loadings.loc[:, found.existence >= 0.9]  # doctest: +SKIP
+        """
+        from jsdm.analysis.summaries.factors import factors
+
+        return factors(self, level, probability=probability)
+
     def representative(self) -> Representative:
         """The sparse `loadings`, `beta` and `factors` of the draw that stands for the posterior."""
         from jsdm.analysis.summaries.representative import representative
@@ -230,19 +255,85 @@ class Summaries(Result):
 
         return factor_map(self, level, sites=sites)
 
-    def ordination(self, *, level: str | None = None, axes: int = 2) -> Ordination:
-        """Scores of `sites` and `species` on the leading axes of the residual correlations."""
+    def ordination(
+        self, *, level: str | None = None, axes: int = 2, covariates: bool = False
+    ) -> Ordination:
+        """Scores of `sites`, `species` and `covariates` on the leading axes.
+
+        The axes are those of the residual correlations. With `covariates=True` they are those of
+        all that the model explains, so that the covariates' gradients show too.
+        """
         from jsdm.analysis.summaries.ordination import ordination
 
-        return ordination(self, level, axes=axes)
+        return ordination(self, level, axes=axes, covariates=covariates)
 
-    def variance_partitioning(self, *, groups: variance.Groups | None = None) -> pd.DataFrame:
-        """Species by source: shares of the explained variance, for covariates and random levels.
+    def variance_partitioning(
+        self, *, groups: variance.Groups | None = None, by: str = "species"
+    ) -> pd.DataFrame:
+        """Shares of the explained variance, for covariates and random levels.
 
-        Terms that share a variable are one group. `groups` makes others, from variables or terms,
-        as in {"Climate": ["Temp", "Rain"]}.
+        Parameters
+        ----------
+        groups
+            Terms that share a variable are one group. This makes others, from variables or terms,
+            as in {"Climate": ["Temp", "Rain"]}.
+        by
+            "species", or "site" for what sets each site's community apart from the average one.
+
+        Returns
+        -------
+        A row per species or site, which sums to 1, and a column per group and level.
+
+        Examples
+        --------
+        >>> fit.variance_partitioning(by="site").idxmax(axis=1)  # doctest: +SKIP
         """
-        return variance.variance_partitioning(self, groups)
+        return variance.variance_partitioning(self, groups, by)
+
+    def turnover(self, sites: Any = None) -> pd.DataFrame:
+        """The expected dissimilarity of the communities at every pair of sites.
+
+        Parameters
+        ----------
+        sites
+            As in `predict`. By default, the fitted sites.
+
+        Returns
+        -------
+        Three tables of sites by sites. "sorensen" is the sum of "turnover", from species that
+        replace each other, and "nestedness", from a difference in richness.
+
+        Examples
+        --------
+        >>> fit.turnover()["sorensen"].loc["north", "south"]  # doctest: +SKIP
+        """
+        from jsdm.analysis.summaries.composition import turnover
+
+        return turnover(self, sites)
+
+    def regions(self, k: int, sites: Any = None) -> pd.DataFrame:
+        """Regions of common profile: groups of sites whose predicted communities are alike.
+
+        Parameters
+        ----------
+        k
+            The number of regions.
+        sites
+            As in `predict`. By default, the fitted sites.
+
+        Returns
+        -------
+        A row per site: its `region`, counted from 1 by size, and the `probability` that the site
+        is nearest to that region's profile.
+
+        Examples
+        --------
+        >>> regions = fit.regions(4, grid)  # doctest: +SKIP
+        >>> profiles = fit.predict(grid).groupby(regions["region"]).mean()  # doctest: +SKIP
+        """
+        from jsdm.analysis.summaries.composition import regions
+
+        return regions(self, k, sites)
 
     def trait_share(self) -> pd.Series:
         """The share of the differences among species that traits explain: by term, and overall.

@@ -32,6 +32,13 @@ def mixing(values: np.ndarray) -> Mixing:
     return Mixing(*statistics)
 
 
+def r_hat(values: np.ndarray) -> np.ndarray:
+    """The rank-normalised R-hat of the centre alone, which takes a fraction of the time."""
+    if values.shape[2] < FEWEST_DRAWS:
+        return np.full(len(values), np.nan)
+    return _r_hat(_normal_scores(_split(values))[0]).astype(float)
+
+
 def _measure(halves: np.ndarray) -> Mixing:
     scores, ordered = _normal_scores(halves)
     low, median, high = (_quantile(ordered, q)[:, None, None] for q in (0.05, 0.5, 0.95))

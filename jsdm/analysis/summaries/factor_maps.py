@@ -20,17 +20,22 @@ if TYPE_CHECKING:
 
 def factor_map(result: Result, level: str | None = None, *, sites: Any = None) -> "GeoDataFrame":
     """A row per site and a column per factor. At new `sites`, the spatial levels' factors only."""
-    import geopandas
-
     community, xy = result.model.community, fitted_coordinates(result)
     if sites is None:
         values = fitted_factors(result, level)
     else:
         table = site_table(result.model, sites)
         values, xy = kriged_factors(result, table, level), coordinates_of(table, community)
+    return as_map(result, values, xy)
+
+
+def as_map(result: Result, values: pd.DataFrame, xy: np.ndarray) -> "GeoDataFrame":
+    """A table with a point for each row."""
+    import geopandas
+
     points = geopandas.points_from_xy(*xy.T)
     return geopandas.GeoDataFrame(
-        values.rename_axis(columns=None), geometry=points, crs=community.crs
+        values.rename_axis(columns=None), geometry=points, crs=result.model.community.crs
     )
 
 
@@ -40,7 +45,7 @@ def fitted_coordinates(result: Result) -> np.ndarray:
     if coordinates is None:
         raise InputError(
             'A map needs coordinates, as in read_community(..., coordinates=("x", "y")). '
-            "Without them, fit.representative().factors and fit.predict() give tables."
+            "Without them, fit.factors().scores and fit.predict() give tables."
         )
     return np.asarray(coordinates, dtype=float)
 
@@ -51,8 +56,8 @@ def fitted_factors(result: Result, level: str | None) -> pd.DataFrame:
     return representative(result).factors.loc[:, own]
 
 
-def kriged_factors(result: Result, sites: pd.DataFrame, level: str | None) -> pd.DataFrame:
-    """The factors of one spatial level, or of all, at any places."""
+def spatial_levels(result: Result, level: str | None) -> list[str]:
+    """The names of the levels to carry to new places: this one, or all that are spatial."""
     factor_columns(result, level)
     names = [
         g.name for g in result.model.levels if g.kind is Kind.SPACE and level in (None, g.name)
@@ -63,7 +68,12 @@ def kriged_factors(result: Result, sites: pd.DataFrame, level: str | None) -> pd
             f"{'this model has none' if level is None else f'{level!r} is not one'}. "
             "Fit with jsdm.Level(spatial=True), or leave out sites=."
         )
-    chosen = arrangement(result)
+    return names
+
+
+def kriged_factors(result: Result, sites: pd.DataFrame, level: str | None) -> pd.DataFrame:
+    """The factors of one spatial level, or of all, at any places."""
+    names, chosen = spatial_levels(result, level), arrangement(result)
     values = np.full((len(sites), result.posterior.sizes["factor"]), np.nan)
     for name in names:
         values[:, factor_columns(result, name)] = factor_surface(result, chosen.draw, sites, name)

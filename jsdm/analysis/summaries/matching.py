@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.sparse.linalg import LinearOperator, eigsh
+
+from jsdm.analysis.summaries.axes import leading_signs, principal_axes
 
 DENSE = 0.5
 """A column is dense if more than this share of the species load on it."""
@@ -53,35 +54,21 @@ def match(loadings: np.ndarray) -> Matching:
     """The factors that enough draws have: the largest first, and each mainly positive."""
     dense = (loadings != 0).mean(axis=1) > DENSE
     sizes = np.einsum("spk,spk->sk", loadings, loadings)
-    reference = _varimax(_principal_axes(loadings)).astype(loadings.dtype)
+    reference = _start(loadings)
     for _ in range(_ROUNDS):
         found = _pair_with(loadings, reference, dense, sizes)
         found = found.take(np.flatnonzero(found.present.mean(axis=0) >= LEAST_EXISTENCE))
         reference = found.mean(loadings)
-    signs = np.where((reference * np.abs(reference)).sum(axis=0) < 0, -1, 1).astype(loadings.dtype)
     order = np.argsort(-found.present.sum(axis=0) * (reference**2).sum(axis=0), kind="stable")
-    return Matching(found.partners, found.weights * signs).take(order)
+    return Matching(found.partners, found.weights * leading_signs(reference)).take(order)
 
 
-def _principal_axes(loadings: np.ndarray) -> np.ndarray:
-    """Loadings on the leading axes of the mean of loadings @ loadings.T, which is never formed."""
-    draws, species, _ = loadings.shape
-    used = loadings.any(axis=1)
-    count = min(int(np.quantile(used.sum(axis=1), 0.9, method="higher")), species)
-    if not count:
-        return np.zeros((species, 0))
-    columns = loadings.mT[used]
-    if species <= 20 * count:
-        values, vectors = np.linalg.eigh((columns.T @ columns).astype(float))
-    else:
-        product = LinearOperator(
-            (species, species), lambda v: columns.T @ (columns @ v), dtype=columns.dtype
-        )
-        start = np.random.default_rng(0).random(species).astype(columns.dtype)
-        values, vectors = eigsh(product, count, v0=start, tol=1e-4)
-    leading = np.argsort(-values)[:count]
-    leading = leading[values[leading] > 1e-6 * values.max()]
-    return vectors[:, leading] * np.sqrt(values[leading] / draws)
+def _start(loadings: np.ndarray) -> np.ndarray:
+    """As many axes as nine draws in ten have columns, turned to be as distinct as they can."""
+    count = np.quantile(loadings.any(axis=1).sum(axis=1), 0.9, method="higher")
+    axes = principal_axes(loadings, int(count)).astype(float)
+    sizes = (axes**2).sum(axis=0)
+    return _varimax(axes[:, sizes > 1e-5 * sizes.max(initial=0)]).astype(loadings.dtype)
 
 
 def _varimax(axes: np.ndarray) -> np.ndarray:

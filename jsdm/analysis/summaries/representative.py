@@ -16,6 +16,7 @@ from jsdm.analysis.posterior.memo import remembered
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.likelihood import factor_means, site_log_likelihood
 from jsdm.analysis.summaries.associations import correlation
+from jsdm.analysis.summaries.axes import leading_signs
 from jsdm.model.priors import SIS
 from jsdm.model.specification import prior_units
 
@@ -102,7 +103,7 @@ def arrangement(result: Result) -> Arrangement:
     variance, levels = (loadings**2).sum(axis=0), factor_levels(result)
     columns = np.lexsort((-variance, levels))
     columns = columns[variance[columns] > 0]
-    signs = np.where((loadings * np.abs(loadings)).sum(axis=0)[columns] < 0, -1.0, 1.0)
+    signs = leading_signs(loadings)[columns]
     prefixes = [f"{g.name}_" if len(result.model.levels) > 1 else "" for g in result.model.levels]
     levels = levels[columns]
     numbers = np.arange(len(columns)) - np.searchsorted(levels, levels) + 1

@@ -1,4 +1,4 @@
-"""How each species' variance divides among the covariates and the levels."""
+"""How each species' variance divides among the covariates and the levels, and each site's."""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from jsdm.analysis.posterior.covariance import draw_blocks, factor_columns
-from jsdm.analysis.posterior.draws import pick
+from jsdm.analysis.posterior.draws import pick, spaced_draws
 from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.summaries.site_factors import draws_to_integrate, given_records
 from jsdm.common.arguments import check_choice
 from jsdm.common.labels import free_name
 from jsdm.errors import InputError
@@ -18,30 +19,65 @@ Groups = Mapping[str, str | Sequence[str]]
 RANDOM = "Random: "
 
 
-def variance_partitioning(result: Result, groups: Groups | None = None) -> pd.DataFrame:
-    """Species by sources: each one's share of the variance of the linear predictor.
+def variance_partitioning(
+    result: Result, groups: Groups | None = None, by: str = "species"
+) -> pd.DataFrame:
+    """Species or sites by sources: each one's share of the variance of the linear predictor.
 
     The covariates' joint share is split among their groups in proportion to the variance that each
     gives alone, which is how Hmsc defines it.
     """
+    check_choice("by", by, ("species", "site"))
     model = result.model
     terms = term_groups(model.design, groups)
     levels = {RANDOM + g.name: factor_columns(result, g.name) for g in model.levels}
-    root = covariance_root(model.design.matrix)
-    shape = len(model.responses.labels)
-    main, split = np.zeros((shape, 1 + len(levels))), np.zeros((shape, len(terms)))
-    for index in draw_blocks(result):
-        coef, loadings = pick(result, "coef", index), pick(result, "loadings", index)
-        random = [(loadings[:, :, columns] ** 2).sum(axis=2) for columns in levels.values()]
-        main += _shares(np.stack([_variance(coef, root), *random], axis=-1)).sum(axis=0)
-        if terms:
-            alone = [_variance(coef[:, :, g], root[:, g]) for g in terms.values()]
-            split += _shares(np.stack(alone, axis=-1)).sum(axis=0)
+    divide = _by_species if by == "species" else _by_site
+    main, split = divide(result, list(terms.values()), list(levels.values()))
     main = _shares(main)
     shares = np.hstack([main[:, :1] * _shares(split), main[:, 1:]])
     shares[~main.any(axis=1)] = np.nan
-    sources = [free_name(name, levels) for name in terms]
-    return pd.DataFrame(shares, model.responses.labels.rename("species"), [*sources, *levels])
+    index = model.responses.labels.rename("species") if by == "species" else model.community.y.index
+    return pd.DataFrame(shares, index, [*(free_name(name, levels) for name in terms), *levels])
+
+
+def _by_species(
+    result: Result, terms: list[list[int]], levels: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The weights of the covariates and each level, and of each group among the covariates."""
+    root, shape = covariance_root(result.model.design.matrix), len(result.model.responses.labels)
+    main, split = np.zeros((shape, 1 + len(levels))), np.zeros((shape, len(terms)))
+    for index in draw_blocks(result):
+        coef, loadings = pick(result, "coef", index), pick(result, "loadings", index)
+        random = [(loadings[:, :, columns] ** 2).sum(axis=2) for columns in levels]
+        main += _shares(np.stack([_variance(coef, root), *random], axis=-1)).sum(axis=0)
+        if terms:
+            alone = [_variance(coef[:, :, g], root[:, g]) for g in terms]
+            split += _shares(np.stack(alone, axis=-1)).sum(axis=0)
+    return main, split
+
+
+def _by_site(
+    result: Result, terms: list[list[int]], levels: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same, from the square of how far each source moves a site from the average site.
+
+    Squares are summed over species, each in units of its own explained variance.
+    """
+    design, index = result.model.design.matrix, spaced_draws(result, draws_to_integrate(result))
+    centred, root = design - design.mean(axis=0), covariance_root(design)
+    coef, loadings = pick(result, "coef", index), pick(result, "loadings", index)
+    spread = np.sqrt(_variance(coef, root) + (loadings**2).sum(axis=2))[..., None]
+    coef, loadings = (part / np.where(spread > 0, spread, 1) for part in (coef, loadings))
+    fixed = np.zeros((len(design), 1 + len(terms)))
+    for number, own in enumerate([list(range(design.shape[1])), *terms]):
+        stacked = np.linalg.qr(np.concatenate(coef[..., own]), mode="r")
+        fixed[:, number] = _variance(centred[:, own], stacked)
+    random, inner = np.zeros((len(design), len(levels))), loadings.mT @ loadings
+    for draw, block, mean, covariance in given_records(result, index) if levels else ():
+        squares = (covariance + mean[:, :, None] * mean[:, None]) * inner[draw]
+        for number, columns in enumerate(levels):
+            random[block, number] += squares[:, columns[:, None], columns].sum(axis=(1, 2))
+    return np.hstack([fixed[:, :1], random]), fixed[:, 1:]
 
 
 def term_groups(design: Design, groups: Groups | None = None) -> dict[str, list[int]]:
