@@ -14,7 +14,7 @@ from jsdm.analysis.assessment.comparison import Tables
 from jsdm.common.arguments import check_choice
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, PAGE_WIDTH, Canvas, drawing
-from jsdm.plots.labels import short, short_names
+from jsdm.plots.labels import short, species_names
 from jsdm.plots.network import write_name
 from jsdm.plots.placement import NAME_DROP, place_nodes
 
@@ -56,7 +56,7 @@ def _scatter(canvas: Canvas, panel: Axes, means: pd.DataFrame) -> None:
 
 def _networks(canvas: Canvas, graphs: dict[str, nx.Graph], kind: str, top: float) -> None:
     together = nx.compose(*graphs.values())
-    shown = dict(zip(together, short_names(together), strict=True))
+    shown = dict(zip(together, species_names(together), strict=True))
     together.remove_nodes_from(list(nx.isolates(together)))
     points, named = np.empty((0, 2)), np.empty(0, dtype=bool)
     if len(together):

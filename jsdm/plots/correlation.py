@@ -12,7 +12,7 @@ from jsdm.common.arguments import check_share
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, Canvas, drawing, widest
 from jsdm.plots.heatmaps import paint
-from jsdm.plots.labels import short, short_names
+from jsdm.plots.labels import short, species_names
 from jsdm.plots.species_lists import chosen_columns
 
 _NAMED_ON_BOTH_AXES = 80
@@ -36,7 +36,7 @@ def correlation(
     if min_support:
         values[support(result, kind, level).to_numpy()[np.ix_(order, order)] < min_support] = 0
     np.fill_diagonal(values, np.nan)
-    names, count = np.array(short_names(table.index))[order].tolist(), len(order)
+    names, count = np.array(species_names(table.index))[order].tolist(), len(order)
     both = count <= _NAMED_ON_BOTH_AXES
     side = float(np.clip(0.2 * count, 1.8, max(5.2, min(count, 80) * 0.075) if both else 6.6))
     size = min(style.TEXT, 58 * side / count * (1 if both else 2.4), 7.5 if both else 5.5)

@@ -1,5 +1,8 @@
 """Loadings beside the traits that shape them, and coefficients beside trait effects."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,14 +12,17 @@ from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.summaries.associations import SUPPORTED
 from jsdm.analysis.summaries.estimates import readable_units, summary
 from jsdm.analysis.summaries.factor_maps import fitted_factors
+from jsdm.analysis.summaries.factors import LIKELY, factors
 from jsdm.analysis.summaries.representative import representative
 from jsdm.model.specification import prior_units
 from jsdm.plots.canvas import nothing_to_show
+from jsdm.plots.factors import NO_FACTORS
 from jsdm.plots.heatmaps import Table, species_table
 from jsdm.plots.labels import short, short_names
 from jsdm.plots.species_lists import Rows, chosen_columns, trait_classes
 
 _MOST_GROUPS = 12
+_SPARSITY = ("Trait effects on sparsity", "β (red: more likely to load)")
 
 
 def loadings(
@@ -26,40 +32,103 @@ def loadings(
     level: str | None = None,
     by: str | None = None,
     species: object = None,
+    matched: bool = False,
 ) -> Figure:
-    """The representative draw's loadings, with species grouped by a trait, and beta beside them."""
-    chosen, names = representative(result), fitted_factors(result, level).columns
+    """Loadings, with species grouped by a trait, and the traits' effects on sparsity beside them.
+
+    They are the representative draw's, or with `matched` those of the likely factors of all draws.
+    """
     shown = chosen_columns(result, species)
-    if not len(names):
-        return nothing_to_show("The representative draw has no factors.", ax)
-    values = chosen.loadings[names].to_numpy() / prior_units(result.model)[1][:, None]
-    beta = chosen.beta[names]
-    by = _leading_trait(result, beta) if by is None else by
+    picture = (_matched if matched else _representative)(result, level)
+    if picture is None:
+        return nothing_to_show(NO_FACTORS[bool(matched)], ax)
+    values = picture.main.values
+    by = picture.trait if by is None else by
     keys = [
         -np.abs(values).max(axis=1),
         np.where(values.any(axis=1), np.abs(values).argmax(1), 1e9),
     ]
+    if matched:
+        keys[0] = -np.take_along_axis(values, np.abs(values).argmax(axis=1)[:, None], axis=1)[:, 0]
     headings = None
     if by is not None:
         classes = trait_classes(result, by)
         keys.append(classes.cat.codes.to_numpy())
         headings = classes.astype(str).radd(f"{by}: ")
-    order = shown[np.lexsort(np.array(keys)[:, shown])]
-    side = None
-    if len(beta) > 1 and beta.notna().any().any():
-        key = "β (red: more likely to load)"
-        side = Table(
-            "Trait effects on sparsity", key, beta.to_numpy(), rows=short_names(beta.index)
-        )
-    title = "Loadings" + (f": {short(level)}" if level else "")
-    several = chosen.details.level[names].nunique() > 1
+    rows = Rows.of(
+        result.model.responses.labels, shown[np.lexsort(np.array(keys)[:, shown])], headings
+    )
+    dots = f"• The sign has a probability of {SUPPORTED} or more."
     return species_table(
-        Rows.of(chosen.loadings.index, order, headings),
-        short_names(n.replace("_factor_", " ") if several else n.rpartition("_")[2] for n in names),
-        Table(title, "Loading (white: exactly 0)", values),
-        side,
-        column_title="Factor",
+        rows,
+        picture.columns,
+        picture.main if rows.named else replace(picture.main, marked=None),
+        picture.side,
+        column_title="Factor (existence)" if matched else "Factor",
+        footnote=dots if matched and rows.named else "",
         ax=ax,
+    )
+
+
+class _Picture(NamedTuple):
+    """What a figure of loadings shows, and the trait to group the species by."""
+
+    columns: list[str]
+    main: Table
+    side: Table | None
+    trait: str | None
+
+
+def _representative(result: Result, level: str | None) -> _Picture | None:
+    chosen, names = representative(result), fitted_factors(result, level).columns
+    if not len(names):
+        return None
+    values = chosen.loadings[names].to_numpy() / prior_units(result.model)[1][:, None]
+    beta, side = chosen.beta[names], None
+    if len(beta) > 1 and beta.notna().any().any():
+        side = Table(*_SPARSITY, beta.to_numpy(), rows=short_names(beta.index))
+    main = Table(_title(level), "Loading (white: exactly 0)", values)
+    return _Picture(_numbers(chosen.details.loc[names]), main, side, _leading_trait(result, beta))
+
+
+def _matched(result: Result, level: str | None) -> _Picture | None:
+    found = factors(result, level)
+    details = found.details[found.existence >= LIKELY]
+    if details.empty:
+        return None
+    names, terms = details.index, list(result.model.sparsity_design.terms)
+    marked = found.by_species("support")[names].to_numpy() >= SUPPORTED
+    main = Table(
+        _title(level), "Correlation with the factor", found.loadings[names].to_numpy(), marked
+    )
+    side, trait = None, None
+    if len(terms) > 1 and len(found.sparsity_effect):
+        beta, support = (
+            found.sparsity_effect[part].unstack("factor").reindex(index=terms, columns=names)
+            for part in ("mean", "support")
+        )
+        sure = support >= SUPPORTED
+        # A scale that reaches the prior's spread keeps effects that are mere noise pale.
+        spread = found.sparsity_effect["prior_sd"].drop(terms[0], level="trait").median()
+        side = Table(
+            *_SPARSITY, beta.to_numpy()[1:], sure.to_numpy()[1:], short_names(terms[1:]), 2 * spread
+        )
+        trait = _leading_trait(result, beta.where(sure))
+    columns = [
+        f"{n} ({e:.2f})" for n, e in zip(_numbers(details), details["existence"], strict=True)
+    ]
+    return _Picture(columns, main, side, trait)
+
+
+def _title(level: str | None) -> str:
+    return "Loadings" + (f": {short(level)}" if level else "")
+
+
+def _numbers(details: pd.DataFrame) -> list[str]:
+    several = details["level"].nunique() > 1
+    names = details.index
+    return short_names(
+        n.replace("_factor_", " ") if several else n.rpartition("_")[2] for n in names
     )
 
 
@@ -118,5 +187,6 @@ def _leading_trait(result: Result, beta: pd.DataFrame) -> str | None:
         terms = [term for term, used in enumerate(design.variables) if trait in used]
         if trait_classes(result, trait).nunique() <= _MOST_GROUPS:
             variance = (design.matrix[:, terms] @ effects[terms]).var(axis=0).sum()
-            influence[trait] = (trait in design.levels, variance / len(terms))
+            if variance > 0:
+                influence[trait] = (trait in design.levels, variance / len(terms))
     return max(influence, key=influence.__getitem__, default=None)

@@ -11,7 +11,19 @@ from matplotlib.figure import Figure
 
 from jsdm.analysis.posterior.memo import remembered
 from jsdm.analysis.posterior.result import Result
-from jsdm.plots import checks, correlation, effects, factors, network, ordination, traces, variance
+from jsdm.analysis.prediction.covariates import class_columns, fitted_columns
+from jsdm.analysis.summaries.associations import FALSE_DISCOVERY
+from jsdm.plots import (
+    checks,
+    correlation,
+    effects,
+    factors,
+    network,
+    ordination,
+    predictions,
+    traces,
+    variance,
+)
 from jsdm.plots.canvas import detached
 from jsdm.storage.atomic import replacing
 from jsdm.storage.names import clipped
@@ -19,6 +31,9 @@ from jsdm.storage.names import clipped
 DPI = 250
 _MOST_CHECKED_CELLS = 1_000_000
 _MOST_PAIRED_SPECIES = 3000
+_MOST_CURVED_SPECIES = 3000
+_MOST_CURVED_VARIABLES = 8
+_CURVE_DRAWS = 200
 
 
 def shows_pairs(result: Result) -> bool:
@@ -36,7 +51,7 @@ def is_checked(result: Result) -> bool:
 
 
 def standard_figures(result: Result) -> dict[tuple[str, str | None], Callable[[], Figure]]:
-    """How to draw each figure that suits this fit, by kind, and by level if there are several."""
+    """How to draw each figure that suits this fit, by kind, and by its variable or level."""
     model = result.model
     figures: dict[tuple[str, str | None], Callable[..., Figure]] = {
         ("coefficients", None): effects.coefficients,
@@ -47,18 +62,46 @@ def standard_figures(result: Result) -> dict[tuple[str, str | None], Callable[[]
         figures["variance_partitioning", None] = variance.variance_partitioning
     if is_checked(result):
         figures["predictive_check", None] = checks.predictive_check
+    if has_richness and model.community.y.size <= 2 * _MOST_CHECKED_CELLS and _varies(result):
+        figures["richness_map", None] = predictions.prediction_map
+    for variable in _curved_variables(result):
+        figures["response_curve", variable] = partial(
+            predictions.response_curve, variable=variable, draws=_CURVE_DRAWS
+        )
+    supported = partial(network.network, kind="residual", false_discovery=FALSE_DISCOVERY)
     if pairs:
         figures["correlation", None] = correlation.correlation
-        figures["network", None] = network.network
-        figures["ordination", None] = ordination.ordination
+        figures["network", None] = supported
+        figures["ordination", None] = partial(ordination.ordination, covariates=True)
     for grouping in model.levels:
         level = grouping.name if len(model.levels) > 1 else None
-        figures["loadings", level] = partial(effects.loadings, level=level)
+        figures["loadings", level] = partial(effects.loadings, level=level, matched=True)
         if pairs:
-            figures["network", level] = partial(network.network, level=level)
+            figures["network", level] = partial(supported, level=level)
         if factors.has_places(result, grouping) or grouping.kind.keeps_factors:
-            figures["factor_map", level] = partial(factors.factor_map, level=level)
+            figures["factor_map", level] = partial(factors.factor_map, level=level, matched=True)
     return {key: partial(draw, result) for key, draw in figures.items()}
+
+
+def _varies(result: Result) -> bool:
+    """Whether the sites are on a map, and their predictions differ."""
+    model = result.model
+    differ = len(model.design.terms) > 1 or any(g.kind.keeps_factors for g in model.levels)
+    return differ and model.community.coordinates is not None
+
+
+def _curved_variables(result: Result) -> list[str]:
+    """The formula's first variables, less those with too many classes to name."""
+    model = result.model
+    if len(model.responses.labels) > _MOST_CURVED_SPECIES:
+        return []
+    columns, classes = fitted_columns(model), class_columns(model)
+    drawable = [
+        name
+        for name in model.design.columns
+        if name not in classes or columns[name].nunique() <= 12
+    ]
+    return drawable[:_MOST_CURVED_VARIABLES]
 
 
 @remembered
@@ -76,17 +119,17 @@ def save_figures(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
     Path(folder).mkdir(parents=True, exist_ok=True)
     paths = []
     for kind, level in standard_figures(result):
-        paths.append(Path(folder) / f"{kind}{_suffix(result, level)}.png")
+        paths.append(Path(folder) / f"{kind}{_suffix(result, kind, level)}.png")
         with replacing(paths[-1]) as temporary:
             temporary.write_bytes(png(result, kind, level))
     return paths
 
 
-def _suffix(result: Result, level: str | None) -> str:
-    """A level's name made safe for a file. Its number is added if two would then be alike."""
+def _suffix(result: Result, kind: str, level: str | None) -> str:
+    """A level's or variable's name made safe for a file, and numbered if two are then alike."""
     if level is None:
         return ""
-    names = [grouping.name for grouping in result.model.levels]
+    names = [name for own, name in standard_figures(result) if own == kind and name is not None]
     safe = [clipped(re.sub(r"\W+", "_", name).casefold()) for name in names]
     position = names.index(level)
     return f"-{safe[position]}" + (f"-{position + 1}" if safe.count(safe[position]) > 1 else "")

@@ -1,16 +1,20 @@
-"""The representative draw's factors: on maps, or unit by unit where a level has no places."""
+"""Factors: on maps, or unit by unit where a level has no places."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from jsdm.analysis.posterior.draws import level_position
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.sites import site_table
 from jsdm.analysis.summaries import factor_maps
+from jsdm.analysis.summaries import factors as matched_factors
 from jsdm.analysis.summaries.representative import representative
 from jsdm.common.arguments import check_choice
 from jsdm.common.wording import counted
@@ -23,6 +27,14 @@ from jsdm.plots.maps import Sheet, by_place, distance_unit, signed_colours, unwr
 
 _SHOWN = 4
 _MOST_NAMED_UNITS = 60
+NO_FACTORS = ("The representative draw has no factors.", "No factor is in half of the draws.")
+
+
+class _Source(NamedTuple):
+    """A level's factors. `at` gives their means, and any standard deviations, at sites or None."""
+
+    details: pd.DataFrame
+    at: Callable[[pd.DataFrame | None], tuple[pd.DataFrame, ...]]
 
 
 def factor_map(
@@ -32,11 +44,13 @@ def factor_map(
     level: str | None = None,
     factors: int | list[int] | None = None,
     background: Any = None,
+    matched: bool = False,
 ) -> Figure:
     """Maps of a level's leading factors, or of those with these numbers, counted from 1.
 
     A spatial level is kriged to a surface, and a level without places is drawn unit by unit.
-    `background` is the region to show behind the sites: polygons, or a grid of points.
+    `background` is the region to show behind the sites: polygons, or a grid of points. The factors
+    are the representative draw's, or with `matched` those of all draws, with their uncertainty.
     """
     levels = result.model.levels
     if not levels and level is None:
@@ -44,17 +58,37 @@ def factor_map(
     if level is None:
         level = next((g for g in levels if has_places(result, g)), levels[0]).name
     grouping = levels[level_position(result, level)]
-    values = factor_maps.fitted_factors(result, level)
-    if values.empty:
-        return nothing_to_show("The representative draw has no factors.", ax)
-    numbers = range(1, values.shape[1] + 1)
-    chosen = numbers[:_SHOWN] if factors is None else np.ravel(factors).tolist() or [None]
-    for number in chosen:
-        check_choice("factors", number, numbers)
-    values = values.iloc[:, [int(number) - 1 for number in chosen]]
+    source = (_matched if matched else _representative)(result, level)
+    details = source.details
+    if factors is not None and len(details):
+        chosen = np.ravel(factors).tolist() or [None]
+        for number in chosen:
+            check_choice("factors", number, range(1, len(details) + 1))
+        details = details.iloc[[int(number) - 1 for number in chosen]]
+    else:
+        details = details[details["existence"] >= matched_factors.LIKELY] if matched else details
+        details = details.iloc[:_SHOWN]
+    if details.empty:
+        return nothing_to_show(NO_FACTORS[bool(matched)], ax)
+    source = source._replace(details=details)
     if has_places(result, grouping) or grouping.kind is Kind.ROWS:
-        return _maps(result, grouping, values, background, ax)
-    return _by_unit(result, grouping, values, ax)
+        return _maps(result, grouping, source, background, ax)
+    return _by_unit(result, grouping, source, ax)
+
+
+def _matched(result: Result, level: str) -> _Source:
+    details = matched_factors.factors(result, level).details
+    return _Source(details, lambda sites: matched_factors.values_at(result, level, sites))
+
+
+def _representative(result: Result, level: str) -> _Source:
+    fitted = factor_maps.fitted_factors(result, level)
+    return _Source(
+        representative(result).details.loc[fitted.columns],
+        lambda sites: (
+            fitted if sites is None else factor_maps.kriged_factors(result, sites, level),
+        ),
+    )
 
 
 def has_places(result: Result, grouping: Grouping) -> bool:
@@ -68,43 +102,57 @@ def has_places(result: Result, grouping: Grouping) -> bool:
     return bool(within.var().sum() < 0.25 * coordinates.var().sum())
 
 
-def _headings(result: Result, name: str) -> tuple[str, str]:
-    details = representative(result).details.loc[name]
+def _headings(result: Result, details: pd.Series) -> tuple[str, str]:
     level = f"{short(details['level'], 20)}: f" if len(result.model.levels) > 1 else "F"
-    about = f"{counted(int(details['species']), 'species')}, {details['variance_share']:.0%}"
+    about = f"{counted(round(details['species']), 'species')}, {details['variance_share']:.0%}"
     if np.isnan(reach := details.get("range", np.nan)):
         about += " of variance"
     else:
         spatial = result.model.levels[level_position(result, details["level"])].kind is Kind.SPACE
         divisor, unit = distance_unit(result.model.community.crs if spatial else None)
         about += f", range {style.rounded(reach / divisor)} {unit}".rstrip()
-    return f"{level}actor {name.rpartition('_')[2]}", about
+    existence = f" (existence {details['existence']:.2f})" if "existence" in details else ""
+    return f"{level}actor {str(details.name).rpartition('_')[2]}{existence}", about
 
 
 def _maps(
-    result: Result, grouping: Grouping, values: pd.DataFrame, background: Any, ax: Axes | None
+    result: Result, grouping: Grouping, source: _Source, background: Any, ax: Axes | None
 ) -> Figure:
+    """A map of each factor, and beside it one of its standard deviation if that is known."""
     crs, sites = result.model.community.crs, factor_maps.fitted_coordinates(result)
     region, outline = _region(result, background)
-    both = unwrapped(np.vstack([sites, region]), crs)
-    xy, values = by_place(both[: len(sites)], values)
-    sheet, colours = Sheet.around(both, crs, values.shape[1]), signed_colours(values.to_numpy())
+    both, names = unwrapped(np.vstack([sites, region]), crs), source.details.index
+    placed = [by_place(both[: len(sites)], table[names]) for table in source.at(None)]
+    xy, layers = placed[0][0], [table for _, table in placed]
+    paired = len(layers) > 1
+    sheet = Sheet.around(both, crs, len(layers) * len(names), paired)
+    scales = signed_colours(layers[0].to_numpy()), ScalarMappable(Normalize(0, 1), style.DOUBT)
     centres, inside = sheet.ground(both[len(sites) :], outline)
-    surfaces = {}
+    kriged: tuple[pd.DataFrame, ...] = ()
     if grouping.kind is Kind.SPACE and inside.any():
-        surfaces = _surfaces(result, grouping, sheet.wrapped(centres[inside]), inside)
+        columns = result.model.community.coordinate_names or ("x", "y")
+        kriged = source.at(pd.DataFrame(sheet.wrapped(centres[inside]), columns=columns))
     with drawing(*sheet.size, ax) as canvas:
-        for number, (name, column) in enumerate(values.items()):
-            panel = sheet.panel(canvas, number, *_headings(result, str(name)))
-            if name in surfaces:
-                sheet.surface(panel, surfaces[str(name)], colours)
-            if background is None or name in surfaces:
+        for number in range(sheet.count):
+            factor, layer = divmod(number, len(layers))
+            name, colours = names[factor], scales[layer]
+            details = source.details.iloc[factor]
+            headings = ("Its uncertainty", "") if layer else _headings(result, details)
+            panel = sheet.panel(canvas, number, *headings)
+            if smooth := bool(kriged) and details.get("range", 0) > 0:
+                surface = np.full(inside.shape, np.nan)
+                surface[inside] = kriged[layer][name]
+                sheet.surface(panel, surface, colours)
+            if background is None or smooth:
                 panel.set_facecolor("#f0f0f0")
             else:
                 sheet.land(panel, centres, inside)
-            sheet.dots(canvas, panel, xy, column.to_numpy(), colours, small=name in surfaces)
-        repeated = len(xy) < len(grouping.units)
-        sheet.key(canvas, colours, "Factor value" + (", mean at each place" if repeated else ""))
+            values = layers[layer].iloc[:, factor].to_numpy()
+            sheet.dots(canvas, panel, xy, values, colours, small=smooth)
+        label = "Factor value" + (", mean at each place" if len(xy) < len(grouping.units) else "")
+        sheet.key(canvas, scales[0], label, -1.1 * paired)
+        if paired:
+            sheet.key(canvas, scales[1], "Standard deviation (1: nothing known)", 1.1)
     return canvas.figure
 
 
@@ -122,22 +170,11 @@ def _region(result: Result, background: Any) -> tuple[np.ndarray, Any]:
     return shapes.get_coordinates().to_numpy(), shapes.make_valid().union_all()
 
 
-def _surfaces(
-    result: Result, grouping: Grouping, points: np.ndarray, inside: np.ndarray
-) -> dict[str, np.ndarray]:
-    """The factors that have a range, kriged to the cells of a grid that are `inside`."""
-    names = result.model.community.coordinate_names or ("x", "y")
-    kriged = factor_maps.kriged_factors(result, pd.DataFrame(points, columns=names), grouping.name)
-    surfaces = {}
-    for name, column in kriged.loc[:, kriged.any()].items():
-        surfaces[str(name)] = np.full(inside.shape, np.nan)
-        surfaces[str(name)][inside] = column
-    return surfaces
-
-
-def _by_unit(result: Result, grouping: Grouping, values: pd.DataFrame, ax: Axes | None) -> Figure:
+def _by_unit(result: Result, grouping: Grouping, source: _Source, ax: Axes | None) -> Figure:
     """A strip for each factor: a line through time, or a bar for each unit."""
-    values = values.groupby(grouping.index).mean()
+    values, *spreads = (
+        table[source.details.index].groupby(grouping.index).mean() for table in source.at(None)
+    )
     in_time = grouping.kind is Kind.TIME
     along = np.argsort(np.argsort(-values.iloc[:, 0].to_numpy())).astype(float)
     if grouping.points is not None and in_time:
@@ -149,12 +186,16 @@ def _by_unit(result: Result, grouping: Grouping, values: pd.DataFrame, ax: Axes 
     ticked = _spaced(along, order) if in_time or len(order) <= _MOST_NAMED_UNITS else order[:0]
     left, pitch, width = MARGIN + 0.45, 1.15, min(PAGE_WIDTH - 0.7, 2.6 + 0.12 * len(order))
     height = 2 * MARGIN + pitch * values.shape[1] + widest(names[ticked], style.SMALL) + 0.2
+    label = "Mean ± SD" if spreads else "Value"
     with drawing(left + width + MARGIN, height, ax) as canvas:
-        for number, (name, column) in enumerate(values.items()):
+        for number, (_, column) in enumerate(values.items()):
             top, heights = MARGIN + number * pitch, column.to_numpy()[order]
             panel = canvas.chart(left, top + 0.22, width, pitch - 0.28)
             canvas.write(
-                left, top + 0.04, "{} ({})".format(*_headings(result, str(name))), style.TEXT
+                left,
+                top + 0.04,
+                "{}: {}".format(*_headings(result, source.details.iloc[number])),
+                style.TEXT,
             )
             panel.axhline(0, color=style.FAINT, lw=0.6 * canvas.scale, zorder=0)
             if in_time:
@@ -166,11 +207,15 @@ def _by_unit(result: Result, grouping: Grouping, values: pd.DataFrame, ax: Axes 
                 thickness = min(50 * width / len(order), 12) * canvas.scale
                 panel.vlines(along[order], 0, heights, list(colours), lw=thickness)
                 panel.set_xlim(-0.7, len(order) - 0.3)
+            for table in spreads:
+                sd = table.iloc[:, number].to_numpy()[order]
+                thin = min(12 * width / len(order), 0.6) * canvas.scale
+                panel.vlines(along[order], heights - sd, heights + sd, style.MUTED, lw=thin)
             panel.yaxis.set_major_locator(style.few_ticks())
             panel.set_xticks([])
-            canvas.label_axes(panel, y="Value")
+            canvas.label_axes(panel, y=label)
         panel.set_xticks(along[ticked], names[ticked], rotation=90)
-        canvas.label_axes(panel, grouping.name, "Value")
+        canvas.label_axes(panel, grouping.name, label)
     return canvas.figure
 
 

@@ -29,11 +29,12 @@ class Table:
     values: np.ndarray
     marked: np.ndarray | None = None
     rows: Sequence[str] = ()
+    least_limit: float = 0.0
 
     @property
     def limit(self) -> float:
         """The end of the colour scale."""
-        return style.signed_limit(self.values)
+        return max(style.signed_limit(self.values), self.least_limit)
 
 
 def paint(ax: Axes, values: np.ndarray, limit: float) -> ScalarMappable:

@@ -15,6 +15,7 @@ from jsdm.errors import note
 LONGEST = 48
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]+")
 _BOX = "□"
+_JOINING = re.compile(r"(?:(?<=[^\W_])|(?<=\.))_+(?=[^\W_]|\()")
 
 borrowed_fonts: list[str] = []
 """The installed font families that have had to stand in for the usual one."""
@@ -23,6 +24,19 @@ borrowed_fonts: list[str] = []
 def short(name: object, most: int = LONGEST) -> str:
     """One name. A long one loses its middle, and a character that no font has becomes a box."""
     return _drawable(_cut(name, most))
+
+
+def readable(species: object) -> str:
+    """A species' name with spaces for the underscores that join its words."""
+    return _JOINING.sub(" ", str(species))
+
+
+def species_names(names: Iterable[object], *, for_page: bool = False) -> list[str]:
+    """As `short_names`, for species. Two that differ only by underscores keep them."""
+    whole = [str(name) for name in names]
+    counts = Counter(map(readable, whole))
+    spaced = (readable(name) if counts[readable(name)] == 1 else name for name in whole)
+    return short_names(spaced, for_page=for_page)
 
 
 def short_names(
@@ -44,7 +58,7 @@ def short_names(
 
 def with_short_names(graph: nx.Graph) -> nx.Graph:
     """A copy of a network, with its nodes in the same order."""
-    return nx.relabel_nodes(graph, dict(zip(graph, short_names(graph), strict=True)))
+    return nx.relabel_nodes(graph, dict(zip(graph, species_names(graph), strict=True)))
 
 
 def _cut(name: object, most: int) -> str:

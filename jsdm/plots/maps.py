@@ -33,16 +33,17 @@ class Sheet:
     stretch: float
     crs: str | None
     count: int
+    paired: bool = False
 
     @classmethod
-    def around(cls, xy: np.ndarray, crs: str | None, count: int) -> "Sheet":
+    def around(cls, xy: np.ndarray, crs: str | None, count: int, paired: bool = False) -> "Sheet":
         """An extent a little beyond the points, widened if they lie in a narrow strip."""
         geographic = is_geographic(crs)
         centre = (xy.min(axis=0) + xy.max(axis=0)) / 2
         stretch = 1 / max(math.cos(math.radians(centre[1])), 0.1) if geographic else 1.0
         span = np.ptp(xy, axis=0) * (1, stretch)
         span = np.maximum(span + 0.1 * (span.max() or 1), span.max() / 3) / (1, stretch)
-        return cls(centre - span / 2, centre + span / 2, stretch, crs, count)
+        return cls(centre - span / 2, centre + span / 2, stretch, crs, count, paired)
 
     @property
     def shape(self) -> float:
@@ -52,7 +53,9 @@ class Sheet:
 
     @property
     def columns(self) -> int:
-        """How many maps stand in a row."""
+        """How many maps stand in a row. Those that are `paired` stay side by side."""
+        if self.paired:
+            return 4 if self.shape > 0.7 and self.count > 2 else 2
         most = 4 if self.shape > 1.3 else 3 if self.shape > 0.7 else 2
         return math.ceil(self.count / math.ceil(self.count / most))
 
@@ -68,9 +71,9 @@ class Sheet:
         """The width and height of the whole figure."""
         width, height = self.panel_size
         across = 2 * MARGIN + _LEFT + self.columns * (width + _GAP) - _GAP
-        return max(across, 2.8), MARGIN + math.ceil(self.count / self.columns) * (
-            height + _HEAD
-        ) + 0.85
+        return max(across, 4.8 if self.paired else 2.8), MARGIN + math.ceil(
+            self.count / self.columns
+        ) * (height + _HEAD) + 0.85
 
     def panel(self, canvas: Canvas, number: int, title: str, subtitle: str = "") -> Axes:
         """The axes of one map. Only the outer ones have coordinates written along them."""
@@ -99,10 +102,10 @@ class Sheet:
         canvas.write(left, top - 0.14, subtitle, size, color=style.MUTED)
         return ax
 
-    def key(self, canvas: Canvas, colours: ScalarMappable, label: str) -> None:
-        """Add the colour bar below the maps."""
+    def key(self, canvas: Canvas, colours: ScalarMappable, label: str, shift: float = 0) -> None:
+        """Add a colour bar below the maps, `shift` inches from the middle."""
         width, height = self.size
-        canvas.colour_key(colours, (width + _LEFT) / 2 - 0.9, height - 0.52, 1.8, label)
+        canvas.colour_key(colours, (width + _LEFT) / 2 - 0.9 + shift, height - 0.52, 1.8, label)
 
     def dots(
         self,

@@ -12,11 +12,13 @@ from jsdm.analysis.summaries import ordination as ordinations
 from jsdm.common.arguments import positions, whole_number
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, Canvas, drawing, legend_shape, nothing_to_show, text_width
-from jsdm.plots.labels import short, short_names
+from jsdm.plots.labels import short, short_names, species_names
 from jsdm.plots.network import write_name
 from jsdm.plots.placement import Floor
 
 _SIDE = 5.4
+_MOST_COVARIATES = 12
+_COVARIATE = style.PALETTE[5]
 _LEFT = MARGIN + 0.45
 _TOP = MARGIN + 0.2
 
@@ -28,15 +30,22 @@ def ordination(
     level: str | None = None,
     colour: str | None = None,
     labels: int = 15,
+    covariates: bool = False,
 ) -> Figure:
-    """The first two axes. `colour` is a site column, and the longest arrows are named."""
+    """The first two axes. `colour` is a site column, and the longest arrows are named.
+
+    With `covariates`, the axes are those of all that the model explains, and the covariates are
+    drawn in.
+    """
     labels = whole_number("labels", labels, 0)
-    scores, covariate = ordinations.ordination(result, level), _site_column(result, colour)
+    scores = ordinations.ordination(result, level, covariates=covariates)
+    covariate = _site_column(result, colour)
     if len(scores.share) < 2 or not scores.share.any():
         return nothing_to_show("An ordination needs two species and at least one factor.", ax)
     sites, arrows = scores.sites.to_numpy(), scores.species.to_numpy()
     reach = 1.12 * (np.abs(sites).max() or 1)
-    stretch = 0.72 * reach / np.hypot(*arrows.T).max()
+    gradients = scores.covariates.iloc[: None if covariates else 0]
+    stretch = 0.72 * reach / np.hypot(*np.vstack([arrows, gradients]).T).max()
     key_height = 0.0
     if covariate is not None:
         numeric = covariate.dtype.kind in "fiu"
@@ -65,16 +74,20 @@ def ordination(
         else:
             key = _by_class(panel, sites, covariate, classes, dots)
             canvas.legend(key, _LEFT, foot, ncols=columns, title=short(colour))
-        tips = scores.species.set_axis(short_names(scores.species.index)) * stretch
-        _draw_arrows(canvas, panel, tips, reach, labels)
-        canvas.title(panel, "Residual ordination" + (f": {level}" if level else ""))
+        tips = scores.species.set_axis(species_names(scores.species.index)) * stretch
+        gradients = gradients.set_axis(short_names(gradients.index)) * stretch
+        _draw_arrows(canvas, panel, tips, gradients, reach, labels)
+        title = "Ordination" if covariates else "Residual ordination"
+        canvas.title(panel, title + (f": {level}" if level else ""))
+        whose = "explained" if covariates else "factors'"
         names = [
-            f"Axis {n + 1} ({share:.0%} of the factors' variance)"
+            f"Axis {n + 1} ({share:.0%} of the {whose} variance)"
             for n, share in enumerate(scores.share)
         ]
         canvas.label_axes(panel, *names)
+        which = "species' (black) and covariates' (orange)" if len(gradients) else "species'"
         note = (
-            f"Dots are sites. Arrows are species' correlations with the axes, times {stretch:.1f}."
+            f"Dots are sites. Arrows are {which} correlations with the axes, times {stretch:.1f}."
         )
         canvas.write(_LEFT, foot + key_height, note, style.SMALL, color=style.MUTED)
     return canvas.figure
@@ -106,11 +119,16 @@ def _notable(points: np.ndarray, count: int) -> np.ndarray:
     return np.array(merit[lengths > 1e-3 * lengths.max()].nlargest(count).index, dtype=int)
 
 
-def _draw_arrows(canvas: Canvas, ax: Axes, tips: pd.DataFrame, reach: float, labels: int) -> None:
+def _draw_arrows(
+    canvas: Canvas, ax: Axes, tips: pd.DataFrame, gradients: pd.DataFrame, reach: float, labels: int
+) -> None:
     """Name the longest arrows beyond their tips, with a dotted line to any that had to move."""
+    count, tips = len(tips), pd.concat([tips, gradients])
     points, inches = tips.to_numpy(), _SIDE / (2 * reach)
     lengths = np.hypot(*points.T)
-    longest = _notable(points, labels)
+    longest = np.append(
+        count + _notable(points[count:], _MOST_COVARIATES), _notable(points[:count], labels)
+    )
     spokes = np.stack([np.zeros_like(points), points], axis=1)
     ax.add_collection(
         LineCollection(list(spokes), colors=style.FAINT, lw=0.5 * canvas.scale, zorder=0.5)
@@ -125,8 +143,8 @@ def _draw_arrows(canvas: Canvas, ax: Axes, tips: pd.DataFrame, reach: float, lab
         angles="xy",
         scale_units="xy",
         scale=1,
-        width=0.0016,
-        color=style.INK,
+        width=0.002,
+        color=np.where(longest < count, style.INK, _COVARIATE),
         headwidth=5,
         headlength=7,
         headaxislength=6,
@@ -135,10 +153,14 @@ def _draw_arrows(canvas: Canvas, ax: Axes, tips: pd.DataFrame, reach: float, lab
     floor.block((np.linspace(0, points[longest], 120).reshape(-1, 2) + reach) * inches)
     for species in longest:
         name, tip = str(tips.index[species]), (points[species] + reach) * inches
-        box = np.array([text_width(name, style.SMALL) + 0.04, 0.12])
+        box = np.array(
+            [text_width(name, style.SMALL) * (1 if species < count else 1.15) + 0.04, 0.12]
+        )
         wanted = tip + points[species] / lengths[species] * (box / 2 + 0.03)
         if (centre := floor.claim(wanted, box, reach=1.2)) is not None:
-            write_name(canvas, ax, tuple(centre / inches - reach), name)
+            text = write_name(canvas, ax, tuple(centre / inches - reach), name)
+            if species >= count:
+                text.set(color=_COVARIATE, style="normal", weight="bold")
             leaders.append(
                 np.array([tip, tip.clip(centre - box / 2, centre + box / 2)]) / inches - reach
             )

@@ -22,7 +22,7 @@ from jsdm.common.arguments import positions
 from jsdm.community.coordinates import coordinates_of
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, PAGE_WIDTH, Canvas, drawing, text_width, widest
-from jsdm.plots.labels import short, short_names
+from jsdm.plots.labels import short, short_names, species_names
 from jsdm.plots.maps import Sheet, by_place, unwrapped
 
 _CURVES = 12
@@ -41,10 +41,18 @@ def response_curve(
     others: str = "fixed",
     kind: str = "mean",
     probability: float = 0.9,
+    draws: int | None = None,
 ) -> Figure:
     """A panel for each species, or for the twelve that respond most; or for richness or traits."""
     table = gradients.response_curve(
-        result, variable, of=of, at=at, others=others, kind=kind, probability=probability
+        result,
+        variable,
+        of=of,
+        at=at,
+        others=others,
+        kind=kind,
+        probability=probability,
+        most=draws,
     )
     curves = _chosen_curves(table, of, species)
     by_class = variable in class_columns(result.model)
@@ -107,7 +115,7 @@ def prediction_map(
     flags = by_place(xy, pd.DataFrame(outside))[1].to_numpy()[:, 0] > 0
     xy, values = by_place(xy, values)
     label = _value_name(result, of, kind)
-    titles = ["Richness"] if species is None else short_names(community.y.columns)
+    titles = ["Richness"] if species is None else species_names(community.y.columns)
     colours = ScalarMappable(Normalize(), style.AMOUNT.with_extremes(bad=style.FAINT))
     colours.set_array(np.ma.masked_invalid(values.to_numpy()))
     if label == _PRESENCE:
@@ -143,7 +151,9 @@ def _chosen_curves(table: pd.DataFrame, of: str, species: object) -> dict[Any, p
     elif of == "species" and len(names) > _CURVES:
         change = np.array([np.ptp(curve["mean"]) for curve in curves.values()])
         names = names[np.argsort(-change, kind="stable")[:_CURVES]]
-    shown = dict(zip(curves, short_names(curves), strict=True))
+    shown = dict(
+        zip(curves, (species_names if of == "species" else short_names)(curves), strict=True)
+    )
     return {shown[name]: curves[name] for name in names}
 
 

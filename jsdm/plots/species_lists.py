@@ -17,7 +17,7 @@ from jsdm.common.arguments import positions
 from jsdm.community.tree import Tree
 from jsdm.plots import style
 from jsdm.plots.canvas import Canvas, widest
-from jsdm.plots.labels import short, short_names
+from jsdm.plots.labels import short, species_names
 
 ROWS_IN_A_BLOCK = 80
 MOST_NAMED = 4 * ROWS_IN_A_BLOCK
@@ -35,7 +35,7 @@ class Rows:
     @classmethod
     def of(cls, names: pd.Index, order: np.ndarray, groups: pd.Series | None = None) -> "Rows":
         """Species in this order, under a heading wherever their group changes."""
-        rows, last, shown = [], None, short_names(names)
+        rows, last, shown = [], None, species_names(names)
         for position in order:
             if groups is not None and groups.iloc[position] != last:
                 last = groups.iloc[position]

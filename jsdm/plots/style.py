@@ -22,6 +22,7 @@ SIGNED = LinearSegmentedColormap.from_list(
 """Blue through pure white to red, so that an exact zero leaves the paper blank."""
 
 AMOUNT = colormaps["viridis"]
+DOUBT = colormaps["Purples"]
 
 PALETTE = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#332288")
 """Okabe and Ito's colours for colour-blind readers, with indigo in place of black."""

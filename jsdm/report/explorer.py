@@ -7,16 +7,22 @@ import pandas as pd
 
 from jsdm.analysis.posterior.diagnostics import pair_levels
 from jsdm.analysis.posterior.result import Result
-from jsdm.analysis.summaries.associations import SUPPORTED, estimate, support
-from jsdm.analysis.summaries.network import THRESHOLD, column_traits, network
+from jsdm.analysis.summaries.associations import (
+    FALSE_DISCOVERY,
+    chosen_pairs,
+    estimate,
+    least_support,
+    support,
+)
+from jsdm.analysis.summaries.network import FIRM, column_traits, network
 from jsdm.plots import style
-from jsdm.plots.labels import short_names, with_short_names
+from jsdm.plots.labels import readable, species_names, with_short_names
 from jsdm.plots.network import NO_COMMUNITY, community_classes
 from jsdm.plots.placement import place_nodes
 from jsdm.plots.species_lists import UNKNOWN, trait_classes
 
 MOST_EDGES = 2500
-_SMALLEST = 0.005
+_OWN_EDGES = 3
 _INCHES = np.array([7.2, 5.4])
 _UNITS_AN_INCH = 125
 _MOST_CLASSES = 3 * len(style.PALETTE)
@@ -27,10 +33,10 @@ def explorer_data(result: Result) -> dict[str, Any]:
     traits = {name: trait_classes(result, name) for name in column_traits(result)}
     return {
         "size": (_INCHES * _UNITS_AN_INCH).tolist(),
-        "species": [str(label) for label in result.model.responses.labels],
-        "short": short_names(result.model.responses.labels, for_page=True),
+        "species": [readable(label) for label in result.model.responses.labels],
+        "short": species_names(result.model.responses.labels, for_page=True),
         "palette": style.PALETTE,
-        "supported": SUPPORTED,
+        "firm": FIRM,
         "traits": [
             _colouring(name, classes)
             for name, classes in traits.items()
@@ -47,35 +53,35 @@ def _colouring(name: str, classes: pd.Series) -> dict[str, Any]:
 
 
 def _level(result: Result, level: str | None) -> dict[str, Any]:
-    """Both kinds of network share the partial one's positions, so that they can be compared."""
-    edges = {kind: _edges(result, kind, level) for kind in ("partial", "residual")}
-    graph = network(result, "partial", level, threshold=edges["partial"]["start"])
+    """Both kinds of network share the residual one's positions and communities."""
+    graph = network(result, "residual", level, false_discovery=FALSE_DISCOVERY)
     points = place_nodes(with_short_names(graph), _INCHES)[0] * (1, -1) + (0, _INCHES[1])
     communities = community_classes(graph).cat.remove_unused_categories()
     return {
         "name": "All levels together" if level is None else level,
         "points": np.round(points * _UNITS_AN_INCH, 1).tolist(),
         "communities": _colouring("Community", communities),
-        **edges,
+        "firmness": [round(firmness, 3) for _, firmness in graph.nodes(data="firmness")],
+        **{kind: _edges(result, kind, level) for kind in ("residual", "partial")},
     }
 
 
 def _edges(result: Result, kind: str, level: str | None) -> dict[str, Any]:
-    """The strongest edges, the least size that the page holds, and the threshold to start at."""
-    weights = np.triu(estimate(result, kind, level).to_numpy(), 1)
-    pairs = np.argwhere(np.abs(weights) >= _SMALLEST)
-    sizes = np.abs(weights[*pairs.T])
-    order = np.argsort(-sizes, kind="stable")
-    least = _SMALLEST
-    if len(order) > MOST_EDGES:
-        least = float(np.floor(sizes[order[MOST_EDGES - 1]] * 1000) / 1000)
-    pairs = pairs[order[: (sizes >= least).sum()]]
-    values = np.column_stack([weights[*pairs.T], support(result, kind, level).to_numpy()[*pairs.T]])
+    """The network's strongest edges, with each species' own, and how many there are in all."""
+    rule = {"min_support": least_support(FALSE_DISCOVERY), "false_discovery": FALSE_DISCOVERY}
+    pairs, weights = (
+        chosen_pairs(result, kind, level, **rule),
+        estimate(result, kind, level).to_numpy(),
+    )
+    pairs = pairs[np.argsort(-np.abs(weights[*pairs.T]), kind="stable")]
+    ranks = pd.Series(pairs.ravel()).groupby(pairs.ravel()).cumcount().to_numpy().reshape(-1, 2)
+    held = pairs[(np.arange(len(pairs)) < MOST_EDGES) | (ranks < _OWN_EDGES).any(axis=1)]
+    values = np.column_stack([weights[*held.T], support(result, kind, level).to_numpy()[*held.T]])
     values = np.trunc(values * 1e4 + np.sign(values) * 1e-6) / 1e4
     return {
-        "least": least,
-        "start": max(least, THRESHOLD),
+        "total": len(pairs),
+        "degrees": np.bincount(pairs.ravel(), minlength=len(weights)).tolist(),
         "edges": [
-            [*pair, *value] for pair, value in zip(pairs.tolist(), values.tolist(), strict=True)
+            [*pair, *value] for pair, value in zip(held.tolist(), values.tolist(), strict=True)
         ],
     }

@@ -7,14 +7,14 @@ import pandas as pd
 from jsdm.analysis.assessment.explanatory import MARGINAL, explanatory_power, scored_unasked
 from jsdm.analysis.posterior.quantities import available
 from jsdm.analysis.posterior.result import Result
-from jsdm.analysis.summaries.associations import SUPPORTED, associations, correlation, support
+from jsdm.analysis.summaries.associations import SUPPORTED
 from jsdm.analysis.summaries.estimates import summary, trait_findings
 from jsdm.analysis.summaries.variance import RANDOM, variance_partitioning
 from jsdm.common.wording import counted, joined
 from jsdm.model.levels import Kind
-from jsdm.plots.export import shows_pairs
 from jsdm.plots.maps import distance_unit
 from jsdm.plots.style import rounded
+from jsdm.report.latent import network_findings, shared_factors, sparsity_finding
 
 
 def findings(result: Result) -> list[str]:
@@ -24,7 +24,7 @@ def findings(result: Result) -> list[str]:
         _variance,
         _responses,
         _traits,
-        _associations,
+        network_findings,
         _factors,
         _structure,
         _dispersion,
@@ -97,27 +97,6 @@ def _traits(result: Result) -> Iterator[str]:
         yield from (sentence for sentence, _ in trait_findings(result))
 
 
-def _associations(result: Result) -> Iterator[str]:
-    count = len(result.model.responses.labels)
-    if not shows_pairs(result):
-        if count > 1 and result.model.levels:
-            yield "There are too many pairs of species for a page. fit.associations() lists them."
-        return
-    signed = correlation(result).to_numpy()[support(result).to_numpy() >= SUPPORTED]
-    positive, negative = (int((signed > 0).sum()) - count) // 2, int((signed < 0).sum()) // 2
-    pairs = counted(count * (count - 1) // 2, "pair")
-    if not positive + negative:
-        yield f"After the covariates, no association is supported among the {pairs} of species."
-        return
-    best = associations(result, most=1).iloc[0]
-    yield (
-        f"After the covariates, the {pairs} of species show {positive:,} supported positive and "
-        f"{negative:,} supported negative associations. The strongest is between "
-        f"{best['species']} and {best['other_species']}, with a residual correlation of "
-        f"{_interval(best.rename({'correlation': 'mean'}), '.2f')}."
-    )
-
-
 def _factors(result: Result) -> Iterator[str]:
     for grouping in result.model.levels:
         count = summary(result, "n_factors").loc[grouping.name]
@@ -130,7 +109,10 @@ def _factors(result: Result) -> Iterator[str]:
         if not fixed:
             number = f"{count['lower']:.0f} to {count['upper']:.0f} latent factors"
         explained = _interval(share, ".0%")
-        yield f"{subject} {number}, with a share of the residual variance of {explained}."
+        agreed = f" {shared_factors(result, grouping.name)}" if count["upper"] else ""
+        yield f"{subject} {number}, with a share of the residual variance of {explained}.{agreed}"
+    if sentence := sparsity_finding(result):
+        yield sentence
 
 
 def _structure(result: Result) -> Iterator[str]:

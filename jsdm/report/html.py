@@ -12,13 +12,15 @@ from PIL import Image
 from jsdm._version import __version__
 from jsdm.analysis.posterior import diagnostics
 from jsdm.analysis.posterior.result import Result
-from jsdm.analysis.summaries.associations import SUPPORTED, draws_for_pairs
+from jsdm.analysis.summaries.associations import FALSE_DISCOVERY, SUPPORTED, draws_for_pairs
 from jsdm.analysis.summaries.estimates import readable_units
-from jsdm.analysis.summaries.representative import representative
+from jsdm.analysis.summaries.factors import LIKELY, SURE
+from jsdm.analysis.summaries.network import FIRM
 from jsdm.plots.export import DPI, png, standard_figures
 from jsdm.report.adequacy import fit_to_data
 from jsdm.report.explorer import explorer_data
 from jsdm.report.findings import findings
+from jsdm.report.latent import sparsity_finding
 from jsdm.report.methods import methods
 from jsdm.report.tables import tables
 from jsdm.storage.atomic import replacing
@@ -71,7 +73,9 @@ def _contents(result: Result) -> dict[str, Any]:
         "figures": figures,
         "tables": tables(result),
         "levels": [g.name for g in model.levels] if len(model.levels) > 1 else [None],
-        "chosen": representative(result) if model.levels else None,
+        "false_discovery": f"{FALSE_DISCOVERY:.0%}",
+        "bounds": {"likely": LIKELY, "sure": SURE, "firm": FIRM},
+        "sparsity": sparsity_finding(result),
         "explorer": explorer_data(result) if ("network", None) in figures else None,
         "methods": paragraph,
         "references": references,

@@ -7,8 +7,7 @@ from dataclasses import asdict
 from jsdm._version import __version__
 from jsdm.analysis.posterior.diagnostics import overview, sampling_note
 from jsdm.analysis.posterior.result import Result
-from jsdm.analysis.summaries.associations import SUPPORTED
-from jsdm.analysis.summaries.network import THRESHOLD
+from jsdm.analysis.summaries.associations import FALSE_DISCOVERY, SUPPORTED, least_support
 from jsdm.common.wording import counted, joined
 from jsdm.model.families import find_family
 from jsdm.model.levels import Grouping, Kind
@@ -190,8 +189,14 @@ def _summaries(result: Result) -> Iterator[str]:
     yield f"An estimate counted as supported if its sign had a probability of {SUPPORTED} or more."
     if shows_pairs(result):
         yield (
-            "Partial correlations came from the inverse of the posterior mean residual correlation "
-            f"matrix. Those of size {THRESHOLD} or more formed the network, whose communities we "
-            "found by the Louvain method on its positive edges (Blondel et al. 2008). Such "
-            "associations are not proof of interactions (Blanchet et al. 2020)."
+            "The network was the largest set of residual correlations, each with a support of "
+            f"{least_support(FALSE_DISCOVERY)} or more, whose expected share of wrong signs was at "
+            f"most {FALSE_DISCOVERY:.0%}. Its communities were the consensus over posterior draws "
+            "of the Louvain method on its positive edges (Blondel et al. 2008). Such associations "
+            "are not proof of interactions (Blanchet et al. 2020)."
+        )
+    if result.model.levels:
+        yield (
+            "We matched factors across draws by the Hungarian method, after rotating each draw's "
+            "dense factors towards a common varimax reference."
         )

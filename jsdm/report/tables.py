@@ -12,14 +12,17 @@ from jsdm.analysis.assessment.explanatory import MARGINAL, explanatory_power, sc
 from jsdm.analysis.posterior import diagnostics
 from jsdm.analysis.posterior.quantities import available
 from jsdm.analysis.posterior.result import Result
-from jsdm.analysis.summaries.associations import SUPPORTED, associations
+from jsdm.analysis.summaries.associations import FALSE_DISCOVERY, SUPPORTED, associations
 from jsdm.analysis.summaries.contrasts import all_contrasts
 from jsdm.analysis.summaries.estimates import coefficient_table, readable_units, summary
-from jsdm.analysis.summaries.representative import representative
+from jsdm.analysis.summaries.factors import factors
 from jsdm.analysis.summaries.trait_share import BEYOND_CHANCE
 from jsdm.analysis.summaries.variance import variance_partitioning
 from jsdm.plots.export import shows_pairs
+from jsdm.plots.labels import readable
 from jsdm.plots.style import rounded
+from jsdm.report.latent import sparsity_effects
+from jsdm.report.species import species_overview
 
 MOST_ROWS = 2000
 _TEXT, _FIXED, _WHOLE, _SHARE, _ROUNDED = "s", ".2f", ",.0f", ".0%", ""
@@ -58,6 +61,7 @@ def tables(result: Result) -> dict[str, Table]:
     """Every table that suits this fit, by name."""
     model = result.model
     found = {"convergence": _convergence(result), "coefficients": _coefficients(result)}
+    found["species"] = _species(result)
     if len(model.design.terms) > 1:
         found["terms"] = _terms(result)
     if (contrasts := all_contrasts(result)) is not None:
@@ -73,7 +77,7 @@ def tables(result: Result) -> dict[str, Table]:
     if model.levels or len(model.design.terms) > 1:
         found["variance"] = _variance(result)
     if model.levels:
-        found["factors"] = _factors(result)
+        found["factors"], found["sparsity"] = _factors(result), _sparsity(result)
     if shows_pairs(result):
         found["associations"] = _associations(result)
     if len(others := [name for name in available(result) if name not in ("coef", "trait_effect")]):
@@ -81,14 +85,23 @@ def tables(result: Result) -> dict[str, Table]:
     return found
 
 
-def _table(frame: pd.DataFrame, columns: Columns, whole: str = "") -> Table:
+def _table(
+    frame: pd.DataFrame, columns: Columns, whole: str = "", most: int | None = None
+) -> Table:
     """`whole` names the call that gives all rows, should there be too many for a page."""
     forms = [form for _, form in columns.values()]
-    rows = frame[list(columns)].iloc[:MOST_ROWS].itertuples(index=False)
+    most, named = (
+        most or MOST_ROWS,
+        frame.columns.intersection(["species", "other_species", "factor"]),
+    )
+    shown = frame[list(columns)].iloc[:most]
+    rows = shown.assign(**{name: shown[name].map(readable) for name in named}).itertuples(
+        index=False
+    )
     return Table(
         [(heading, form != _TEXT) for heading, form in columns.values()],
         [[_cell(value, form) for value, form in zip(row, forms, strict=True)] for row in rows],
-        f"Only the first {MOST_ROWS:,} rows are here. {whole}" if len(frame) > MOST_ROWS else "",
+        f"Only the first {most:,} rows are here. {whole}" if len(frame) > most else "",
     )
 
 
@@ -202,28 +215,58 @@ def _associations(result: Result) -> Table:
         **{name: _ESTIMATE[name] for name in ("lower", "upper", "support")},
         "partial_correlation": ("Partial", ".3f"),
     }
-    whole = "They are the strongest; fit.associations() gives all."
-    return _table(associations(result, most=MOST_ROWS + 1), columns, whole)
+    whole = (
+        f"They are the strongest; fit.associations(false_discovery={FALSE_DISCOVERY}) gives all."
+    )
+    return _table(
+        associations(result, false_discovery=FALSE_DISCOVERY, most=MOST_ROWS + 1), columns, whole
+    )
+
+
+def _species(result: Result) -> Table:
+    table = species_overview(result).reset_index()
+    columns = {
+        "species": ("Species", _TEXT),
+        "auc": ("AUC", _FIXED),
+        "r2": ("R²", _FIXED),
+        "responses": ("Supported responses", _TEXT),
+        "factors": ("Factors", _TEXT),
+        "community": ("Community", _WHOLE),
+        "firmness": ("Firmness", _FIXED),
+        "partners": ("Strongest associations", _TEXT),
+    }
+    return _table(
+        table, {key: own for key, own in columns.items() if key in table}, most=len(table)
+    )
 
 
 def _factors(result: Result) -> Table:
-    chosen = representative(result)
-    details = chosen.details.reset_index()
+    found = factors(result)
+    details = found.details.rename(columns={"species": "members"}).reset_index()
+    details["kind"] = details["dense"].map({True: "Dense", False: "Sparse"})
     details["leading"] = [
         ", ".join(
-            f"{name} ({'+' if column[name] > 0 else '−'})"
+            f"{readable(name)} ({'+' if column[name] > 0 else '−'})"
             for name in column[column != 0].abs().nlargest(3).index
         )
-        for _, column in chosen.loadings.items()
+        for _, column in found.loadings.items()
     ]
     columns = {
         "factor": ("Factor", _TEXT),
-        "species": ("Species", _WHOLE),
+        "existence": ("Existence", _FIXED),
+        "r_hat": ("R-hat", _FIXED),
+        "kind": ("Kind", _TEXT),
+        "members": ("Species", _WHOLE),
         "variance_share": ("Variance", _SHARE),
         "range": ("Range", _ROUNDED),
         "leading": ("Largest loadings", _TEXT),
     }
     return _table(details, {name: column for name, column in columns.items() if name in details})
+
+
+def _sparsity(result: Result) -> Table:
+    columns = {"factor": ("Factor", _TEXT), "trait": ("Trait", _TEXT), **_ESTIMATE}
+    return _table(sparsity_effects(result), columns, "fit.factors().sparsity_effect gives all.")
 
 
 def _parameters(result: Result, names: list[str]) -> Table:

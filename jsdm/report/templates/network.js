@@ -40,8 +40,7 @@
 
   function shownEdges() {
     const least = Number($("threshold").value);
-    const support = $("supported").checked ? data.supported : 0;
-    return network().edges.filter((edge) => Math.abs(edge[2]) >= least && edge[3] >= support);
+    return network().edges.filter((edge) => Math.abs(edge[2]) >= least);
   }
 
   function foundSpecies() {
@@ -51,12 +50,12 @@
     return new Set([...data.species.keys()].filter((j) => plain(data.species[j]).includes(wanted)));
   }
 
-  function edgeLine([j, k, weight, support], lit) {
+  function edgeLine([j, k, weight, support], lit, thinning) {
     const [[x1, y1], [x2, y2]] = [position(j), position(k)];
     const line = element("line", { x1, y1, x2, y2 });
     const share = Math.abs(weight / network().edges[0][2]);
-    line.setAttribute("stroke-width", 0.2 + 4.5 * share);
-    line.setAttribute("stroke-opacity", 0.15 + 0.6 * Math.sqrt(share));
+    line.setAttribute("stroke-width", 0.2 + 4.5 * share * (lit ? thinning : 0.3));
+    line.setAttribute("stroke-opacity", (0.15 + 0.6 * Math.sqrt(share)) * Math.sqrt(thinning));
     line.classList.toggle("negative", weight < 0);
     line.classList.toggle("dimmed", !lit);
     const about = `${weight.toFixed(3)}, support ${support.toFixed(2)}`;
@@ -70,6 +69,8 @@
     const node = element("g", { class: "node", transform, "data-species": species });
     node.classList.toggle("found", found);
     node.classList.toggle("dimmed", !lit);
+    const firmness = level().firmness[species];
+    node.classList.toggle("doubtful", $("colour").value === "0" && firmness > 0 && firmness < data.firm);
     node.append(symbol(colouring().codes[species]), element("title", {}, data.species[species]));
     return node;
   }
@@ -96,11 +97,15 @@
 
   function status(edges, linked, found, litEdges) {
     let text = `${counted(edges.length, "edge")} among ${linked} of ${data.species.length} species.`;
+    if (edges.length < network().total) text += ` The whole network has ${counted(network().total, "edge")}.`;
     if (found?.size === 1) {
       const [species] = found;
       const partners = litEdges.slice(0, 6).map(([j, k, weight]) => `${data.species[j + k - species]} (${weight.toFixed(3)})`);
-      text += ` ${data.species[species]} has ${counted(litEdges.length, "link")}`;
+      text += ` ${data.species[species]} has ${counted(network().degrees[species], "link")}`;
       text += partners.length ? `, the strongest with ${partners.join(", ")}.` : ".";
+      const { communities, firmness } = level();
+      const own = communities.classes[communities.codes[species]];
+      if (firmness[species]) text += ` It is in community ${own} in ${Math.round(100 * firmness[species])}% of draws.`;
     } else if (found) {
       text += found.size ? ` ${found.size} species match.` : " No species matches.";
     }
@@ -117,8 +122,9 @@
       for (const end of [j, k]) strength.set(end, (strength.get(end) ?? 0) + Math.abs(weight));
     }
     const order = [...strength.keys()].sort((a, b) => strength.get(b) - strength.get(a));
+    const thinning = Math.min(1, Math.sqrt(80 / litEdges.length));
     svg.replaceChildren(
-      ...edges.map((edge) => edgeLine(edge, isLit(edge))).reverse(),
+      ...edges.map((edge) => edgeLine(edge, isLit(edge), thinning)).reverse(),
       ...data.species.map((_, j) => nodeMark(j, Boolean(found?.has(j)), strength.has(j))),
       ...names(order, found),
     );
@@ -140,10 +146,8 @@
   }
 
   function chooseNetwork() {
-    const { least, start, edges } = network();
-    const most = Math.max(start, Math.ceil(Math.abs(edges[0]?.[2] ?? 0) * 1000) / 1000);
-    Object.assign($("threshold"), { min: least, max: most, value: start });
-    $("supported").checked = $("kind").value === "residual";
+    const most = Math.ceil(Math.abs(network().edges[0]?.[2] ?? 0) * 1000) / 1000;
+    Object.assign($("threshold"), { min: 0, max: most, value: 0 });
     drawLegend();
   }
 
@@ -177,7 +181,6 @@
   $("level").addEventListener("change", chooseNetwork);
   $("colour").addEventListener("change", drawLegend);
   $("threshold").addEventListener("input", draw);
-  $("supported").addEventListener("change", draw);
   $("search").addEventListener("input", () => {
     picked = null;
     draw();

@@ -20,7 +20,7 @@
   }
 
   function filter(box) {
-    const words = box.value.toLowerCase().split(/\s+/);
+    const words = box.value.toLowerCase().split(/[\s_]+/);
     for (const row of box.parentNode.querySelector("tbody").rows) {
       const text = [...row.cells].map((cell) => cell.textContent.toLowerCase()).join(" ");
       row.hidden = !words.every((word) => text.includes(word));
