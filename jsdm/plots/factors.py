@@ -104,7 +104,8 @@ def has_places(result: Result, grouping: Grouping) -> bool:
 
 def _headings(result: Result, details: pd.Series) -> tuple[str, str]:
     level = f"{short(details['level'], 20)}: f" if len(result.model.levels) > 1 else "F"
-    about = f"{counted(round(details['species']), 'species')}, {details['variance_share']:.0%}"
+    members = "dense" if details.get("dense") else counted(round(details["species"]), "species")
+    about = f"{members}, {details['variance_share']:.0%}"
     if np.isnan(reach := details.get("range", np.nan)):
         about += " of variance"
     else:

@@ -144,7 +144,9 @@ def _draw_edges(
     weights = weights[*pairs.T]
     strongest = np.abs(weights).max()
     crowding = float(np.clip((250 / len(pairs)) ** 0.2, 0.6, 1.0))
-    per_unit = _WIDEST_EDGE * crowding * canvas.scale / strongest
+    # Where the edges are all of a size, as residual ones are, they would blot out the page.
+    thinning = min(np.sqrt(70 * strongest / np.abs(weights).sum()), 1.0)
+    per_unit = _WIDEST_EDGE * max(crowding * thinning, 0.25) * canvas.scale / strongest
     key: list[tuple[Artist, str]] = []
     for own, name, colour, dashes in (
         (weights < 0, "Negative", style.NEGATIVE, _DASHES),

@@ -242,7 +242,8 @@ def _species(result: Result) -> Table:
 
 def _factors(result: Result) -> Table:
     found = factors(result)
-    details = found.details.rename(columns={"species": "members"}).reset_index()
+    supported = (found.by_species("support") >= SUPPORTED).sum()
+    details = found.details.drop(columns="species").assign(members=supported).reset_index()
     details["kind"] = details["dense"].map({True: "Dense", False: "Sparse"})
     details["leading"] = [
         ", ".join(
@@ -256,7 +257,7 @@ def _factors(result: Result) -> Table:
         "existence": ("Existence", _FIXED),
         "r_hat": ("R-hat", _FIXED),
         "kind": ("Kind", _TEXT),
-        "members": ("Species", _WHOLE),
+        "members": ("Supported species", _WHOLE),
         "variance_share": ("Variance", _SHARE),
         "range": ("Range", _ROUNDED),
         "leading": ("Largest loadings", _TEXT),

@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from jsdm.analysis.summaries.communities import consensus
 from jsdm.errors import InputError
 from tests.made_up_fits import AWKWARD, SHAPES, made_up_fit, with_posterior
 
@@ -121,3 +122,71 @@ def test_the_network_survives_graphml_with_its_names_and_traits(tmp_path):
 def test_a_bad_option_is_named_with_what_would_do(options, named):
     with pytest.raises(InputError, match=named):
         made_up_fit().network(**options)
+
+
+@pytest.mark.parametrize("kind", ["partial", "residual"])
+def test_an_error_rate_keeps_the_largest_set_within_it(tangled, kind):
+    supports = np.sort(tangled.support(kind).to_numpy()[np.triu_indices(16, 1)])[::-1]
+    for rate, least in ((0.35, 0), (0.45, 0), (0.1, None)):
+        graph = tangled.network(kind, false_discovery=rate, min_support=least)
+        allowed = supports[supports >= (0.7 if least is None else 0)]
+        count = max(
+            n for n in range(len(allowed) + 1) if (1 - allowed[:n]).sum() <= rate * n + 1e-9
+        )
+        found = sorted((support for *_, support in graph.edges(data="support")), reverse=True)
+        assert found == list(supports[:count]) and (count or least is None)
+        assert graph.graph["expected_false"] == pytest.approx((1 - supports[:count]).sum())
+
+
+def test_sure_edges_do_not_pay_for_doubtful_ones():
+    fit = made_up_fit(40)
+    assert fit.network(false_discovery=0.05).number_of_edges() == 3 * 45
+    assert len(fit.associations(false_discovery=0.05)) == 3 * 45
+    loadings = fit.posterior.loadings.to_numpy().copy()
+    loadings[:, :36, [3, 7], 3] = 1
+    doubtful = with_posterior(fit, loadings=loadings)
+    assert doubtful.network(false_discovery=0.05).number_of_edges() == 3 * 45
+    assert doubtful.network(false_discovery=0.05, min_support=0).number_of_edges() == 3 * 45 + 1
+
+
+def test_partial_correlations_have_the_intervals_of_their_draws(tangled):
+    table = tangled.associations(kind="partial", false_discovery=0.3)
+    labels, graph = tangled.model.responses.labels, tangled.network(false_discovery=0.3)
+    first, second = labels.get_indexer(table.species), labels.get_indexer(table.other_species)
+    draws = partials(dense_correlations(tangled))[:, first, second]
+    np.testing.assert_allclose(
+        table[["lower", "upper"]].T, np.quantile(draws, [0.05, 0.95], axis=0), atol=1e-6
+    )
+    edge = graph.edges[table.species[0], table.other_species[0]]
+    assert (edge["lower"], edge["weight"]) == pytest.approx((table.lower[0], table.correlation[0]))
+
+
+def test_a_species_between_two_communities_is_not_firmly_placed(tmp_path):
+    fit = made_up_fit(16)
+    loadings = fit.posterior.loadings.to_numpy().copy()
+    loadings[:, :, 3, :2] = 0.05
+    loadings[:, :39, 3, 0] = loadings[:, 39:, 3, 1] = 1
+    graph = with_posterior(fit, loadings=loadings).network("residual", false_discovery=0.05)
+    nodes = list(graph.nodes.values())
+    assert [node["community"] for node in nodes[:8]] == [1, 2, 3, 1, 1, 2, 3, 0]
+    assert [node["firmness"] for node in nodes[:8]] == [1, 1, 1, 0.65, 1, 1, 1, 0]
+    nx.write_graphml(graph, tmp_path / "network.graphml")
+
+
+def test_splitting_a_matrix_is_as_good_as_networkx():
+    graph = nx.karate_club_graph()
+    groups, _ = consensus([nx.to_numpy_array(graph)] * 10)
+    split = [set(np.flatnonzero(groups == group)) for group in set(groups)]
+    theirs = nx.community.louvain_communities(graph, seed=0)
+    assert nx.community.modularity(graph, split) >= nx.community.modularity(graph, theirs) - 0.005
+
+
+def test_environmental_correlations_are_those_of_the_fixed_predictions():
+    fit = made_up_fit(draws=10)
+    predictions = np.concatenate(fit.posterior.coef.to_numpy()) @ fit.model.design.matrix.T
+    expected = np.mean([np.corrcoef(draw) for draw in predictions], axis=0)
+    np.testing.assert_allclose(fit.correlation(kind="environment"), expected, atol=1e-10)
+    with pytest.raises(InputError, match="no level"):
+        fit.correlation(kind="environment", level="site")
+    with pytest.raises(InputError, match="covariates"):
+        made_up_fit(formula=None).correlation(kind="environment")

@@ -15,7 +15,7 @@ from matplotlib.text import Text
 
 from jsdm.errors import InputError, Note
 from jsdm.model.levels import Level
-from jsdm.plots import labels
+from jsdm.plots import labels, style
 from jsdm.plots.canvas import detached
 from jsdm.plots.export import save_figures, standard_figures
 from jsdm.plots.maps import unwrapped
@@ -116,6 +116,20 @@ def test_each_row_of_loadings_belongs_to_its_name_and_group(fit):
     diet = fit.model.community.traits.diet
     assert (table.index[0], table.index[7]) == ("diet: insects", "diet: seeds")
     assert set(diet[table.index[1:7]]) == {"insects"}
+
+
+def test_matched_loadings_and_maps_show_what_the_call_gives(fit):
+    found, ax = fit.factors(), fit.plot.loadings(matched=True).axes[0]
+    table = pd.DataFrame(cells(ax), row_names(ax))
+    np.testing.assert_array_equal(table.loc[found.loadings.index], found.loadings)
+    doubt = fit.plot.factor_map(matched=True, factors=2).axes[1].collections[0]
+    expected = found.scores_sd["factor_2"].groupby(fit.model.community.sites["east"]).mean()
+    np.testing.assert_allclose(doubt.get_facecolors(), style.DOUBT(expected))
+
+
+def test_species_lose_the_underscores_that_join_words_unless_two_would_be_alike():
+    names = ["Parus_major", "Carex_sp._1", "a_b", "a b", "$x_$", "_under"]
+    assert labels.species_names(names) == ["Parus major", "Carex sp. 1", *names[2:]]
 
 
 def test_coefficients_follow_the_tree_and_mark_what_is_supported():

@@ -14,6 +14,7 @@ from jsdm.plots import export
 from jsdm.report import explorer, tables
 from jsdm.report.adequacy import fit_to_data
 from jsdm.report.findings import findings
+from jsdm.report.latent import sparsity_finding
 from jsdm.report.methods import SOURCES, methods
 from tests.made_up_fits import AWKWARD, SHAPES, made_up_fit, with_posterior
 
@@ -89,7 +90,7 @@ def test_it_opens_with_trust_and_all_its_figures_load(page):
     assert "can be trusted" in page.locator(".verdict").first.inner_text()
     assert page.get_by_text("An association is not proof of an interaction").is_visible()
     widths = page.locator("img").evaluate_all("images => images.map(i => i.naturalWidth)")
-    assert len(widths) == 13 and min(widths) > 100
+    assert len(widths) == 16 and min(widths) > 100
 
 
 def test_names_stay_text(page):
@@ -102,10 +103,11 @@ def test_names_stay_text(page):
 
 def test_the_explorer_shows_the_same_networks_as_python(page, fit):
     edges = page.locator("#network line")
-    assert edges.count() == fit.network().number_of_edges()
-    page.select_option("#kind", "residual")
+    assert edges.count() == fit.network("residual", false_discovery=0.05).number_of_edges()
+    page.select_option("#kind", "partial")
     page.select_option("#level", label="route")
-    assert edges.count() == fit.network("residual", level="route").number_of_edges()
+    assert edges.count() == fit.network(level="route", false_discovery=0.05).number_of_edges()
+    page.select_option("#kind", "residual")
     page.fill("#threshold", "0.4")
     strong = fit.network("residual", level="route", threshold=0.4).number_of_edges()
     assert edges.count() == strong == 6
@@ -115,7 +117,8 @@ def test_search_and_clicks_pick_out_a_species(page, fit):
     page.fill("#search", "genus_SPECIES8")
     assert page.locator("#network text.found").all_text_contents() == ["Genus species8"]
     assert (
-        page.locator("#network line:not(.dimmed)").count() == fit.network().degree["Genus species8"]
+        page.locator("#network line:not(.dimmed)").count()
+        == fit.network("residual", false_discovery=0.05).degree["Genus species8"]
     )
     page.fill("#search", "dodo")
     assert "No species matches" in page.inner_text("#status")
@@ -176,7 +179,7 @@ def test_findings_count_what_the_tables_hold():
     text = " ".join(findings(made_up_fit(**SHAPES["everything"])))
     for expected in ("level route has a mean range", "phylogenetic signal", "negative binomial"):
         assert expected in text
-    assert "9 supported positive and 0 supported negative" in " ".join(findings(made_up_fit()))
+    assert "9 positive and 0 negative" in " ".join(findings(made_up_fit()))
 
 
 def test_explanatory_power_is_in_the_findings_and_in_a_table(page, fit):
@@ -217,10 +220,36 @@ def test_long_tables_and_dense_networks_are_cut_and_say_so(monkeypatch):
     monkeypatch.setattr(explorer, "MOST_EDGES", 20)
     fit = made_up_fit(40)
     table = tables.tables(fit)["associations"]
-    assert len(table.rows) == 20 and "fit.associations()" in table.remark
+    assert len(table.rows) == 20 and "fit.associations(" in table.remark
     held = explorer.explorer_data(fit)["levels"][0]["residual"]
-    assert 20 <= len(held["edges"]) < 45
-    assert len(held["edges"]) == fit.network("residual", threshold=held["least"]).number_of_edges()
+    graph = fit.network("residual", false_discovery=0.05)
+    assert 20 < len(held["edges"]) < held["total"] == graph.number_of_edges()
+    linked = {end for edge in held["edges"] for end in edge[:2]}
+    assert linked == {j for j, (_, degree) in enumerate(graph.degree) if degree}
+
+
+def test_every_species_can_be_looked_up_however_short_the_other_tables_are(monkeypatch):
+    monkeypatch.setattr(tables, "MOST_ROWS", 5)
+    table = tables.tables(made_up_fit(names=["Parus_major"]))["species"]
+    first = {name: cell.text for (name, _), cell in zip(table.headings, table.rows[0], strict=True)}
+    assert len(table.rows) == 12
+    assert (first["Species"], first["Factors"], first["Firmness"]) == (
+        "Parus major",
+        "1 (+)",
+        "1.00",
+    )
+    assert "Genus species4 (+0.6" in first["Strongest associations"]
+
+
+def test_the_report_says_when_the_data_cannot_tell_about_sparsity():
+    fit = made_up_fit()
+    beta = np.random.default_rng(0).normal(size=fit.posterior.sparsity_effect.shape)
+    assert "cannot tell" in sparsity_finding(with_posterior(fit, sparsity_effect=beta))
+    narrow = sparsity_finding(with_posterior(fit, sparsity_effect=beta / 5))
+    assert "none is supported" in narrow and "cannot tell" not in narrow
+    beta[..., 1, 1] -= 4
+    said = sparsity_finding(with_posterior(fit, sparsity_effect=beta))
+    assert "1 is supported: dietseeds lowers the odds of belonging to factor 2" in said
 
 
 def test_too_many_species_leave_the_pairs_out_and_say_where_they_are(monkeypatch, tmp_path):

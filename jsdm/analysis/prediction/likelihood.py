@@ -77,12 +77,21 @@ def _block_log_likelihood(
 
 
 def factor_samples(
-    predictor: Predictor, rows: Rows, factors: Factors, values: np.ndarray, points: int
+    predictor: Predictor,
+    rows: Rows,
+    factors: Factors,
+    values: np.ndarray,
+    points: int,
+    *,
+    spread: bool = False,
 ) -> Iterator[FactorSample]:
-    """Integrate over the factors of a block of sites under each draw in turn."""
+    """Integrate over the factors of a block of sites under each draw in turn.
+
+    For Gaussian records the mode alone is exact, and is the one point unless `spread` is wanted.
+    """
     records = _Records(predictor.layout, values)
     streams = streams_of(rows.design, values)
-    exact, count = (records.kinds == GAUSSIAN).all(), factors.deviation.shape[1]
+    exact, count = not spread and (records.kinds == GAUSSIAN).all(), factors.deviation.shape[1]
     nets = None if exact or not count else sobol_nets(points, count)
     for draw, loadings in enumerate(predictor.draws.loadings):
         stop_if_cancelled()

@@ -32,7 +32,9 @@ def given_records(result: Result, index: np.ndarray) -> Iterator[Moments]:
     rows, values = fitted_rows(result.model), result.model.responses.values
     for block in blocks(len(rows), 160):
         factors = predictor.factors(rows[block])
-        samples = factor_samples(predictor, rows[block], factors, values[block], _POINTS)
+        samples = factor_samples(
+            predictor, rows[block], factors, values[block], _POINTS, spread=True
+        )
         for draw, sample in enumerate(samples):
             mean, weights = np.array(factors.mean[draw].T), sample.weights.T[:, None]
             points = sample.deviations.T
