@@ -10,10 +10,16 @@ import pandas as pd
 from jsdm.analysis.assessment.explanatory import explanatory_power, scored_unasked
 from jsdm.analysis.posterior.diagnostics import diagnostics
 from jsdm.analysis.posterior.result import Result
-from jsdm.analysis.summaries.associations import associations, correlation, partial_correlation
+from jsdm.analysis.summaries.associations import (
+    FALSE_DISCOVERY,
+    associations,
+    correlation,
+    partial_correlation,
+)
 from jsdm.analysis.summaries.contrasts import all_contrasts
 from jsdm.analysis.summaries.estimates import coefficient_table, summary
 from jsdm.analysis.summaries.factor_maps import fitted_coordinates, fitted_factors
+from jsdm.analysis.summaries.factors import factors as matched_factors
 from jsdm.analysis.summaries.network import network
 from jsdm.analysis.summaries.variance import variance_partitioning
 from jsdm.plots.export import save_figures, shows_pairs
@@ -33,6 +39,7 @@ def write_outputs(result: Result, folder: Path) -> list[Path]:
         for level, name in zip(levels, folder_names(levels), strict=True):
             (folder / "levels" / name).mkdir(parents=True, exist_ok=True)
             written += _associations(result, folder / "levels" / name, level)
+    written += _over_all_draws(result, folder)
     written += save_figures(result, folder / "figures")
     return [*written, write_report(result, folder / "report.html")]
 
@@ -68,6 +75,29 @@ def _associations(result: Result, folder: Path, level: str | None) -> Iterator[P
                 temporary, "factors", factors, xy, result.model.community.crs, geometry="geom"
             )
         yield folder / "factors.gpkg"
+
+
+def _over_all_draws(result: Result, folder: Path) -> Iterator[Path]:
+    """The network and the factors that the report shows."""
+    if shows_pairs(result):
+        graph = network(result, "residual", false_discovery=FALSE_DISCOVERY)
+        write_graphml(graph, folder / "supported_network.graphml")
+        yield folder / "supported_network.graphml"
+    found, community = matched_factors(result), result.model.community
+    if found.details.empty:
+        return
+    yield _table(found.details, folder / "matched_factors.csv")
+    yield _table(found.loading_intervals, folder / "matched_loadings.csv")
+    if len(found.sparsity_effect):
+        yield _table(found.sparsity_effect, folder / "sparsity_effects.csv")
+    if community.coordinates is not None:
+        values, xy = (
+            found.scores.join(found.scores_sd.add_suffix("_sd")),
+            fitted_coordinates(result),
+        )
+        with replacing(folder / "matched_factors.gpkg") as temporary:
+            write_layer(temporary, "factors", values, xy, community.crs, geometry="geom")
+        yield folder / "matched_factors.gpkg"
 
 
 def _table(frame: pd.DataFrame, path: Path, *, index: bool = True) -> Path:

@@ -31,6 +31,7 @@ from jsdm.storage.names import clipped
 DPI = 250
 _MOST_CHECKED_CELLS = 1_000_000
 _MOST_PAIRED_SPECIES = 3000
+_MOST_MAPPED_CELLS = 2_000_000
 _MOST_CURVED_SPECIES = 3000
 _MOST_CURVED_VARIABLES = 8
 _CURVE_DRAWS = 200
@@ -62,7 +63,7 @@ def standard_figures(result: Result) -> dict[tuple[str, str | None], Callable[[]
         figures["variance_partitioning", None] = variance.variance_partitioning
     if is_checked(result):
         figures["predictive_check", None] = checks.predictive_check
-    if has_richness and model.community.y.size <= 2 * _MOST_CHECKED_CELLS and _varies(result):
+    if _maps_richness(result):
         figures["richness_map", None] = predictions.prediction_map
     for variable in _curved_variables(result):
         figures["response_curve", variable] = partial(
@@ -83,11 +84,13 @@ def standard_figures(result: Result) -> dict[tuple[str, str | None], Callable[[]
     return {key: partial(draw, result) for key, draw in figures.items()}
 
 
-def _varies(result: Result) -> bool:
-    """Whether the sites are on a map, and their predictions differ."""
-    model = result.model
+def _maps_richness(result: Result) -> bool:
+    """Whether the sites are on a map, and have a richness that can differ between them."""
+    model, y = result.model, result.model.community.y
     differ = len(model.design.terms) > 1 or any(g.kind.keeps_factors for g in model.levels)
-    return differ and model.community.coordinates is not None
+    counted = y.shape[1] > 1 and all(p.has_presence for p in model.responses.layout.species_parts)
+    mapped = model.community.coordinates is not None and y.size <= _MOST_MAPPED_CELLS
+    return differ and counted and mapped
 
 
 def _curved_variables(result: Result) -> list[str]:

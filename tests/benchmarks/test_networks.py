@@ -22,6 +22,16 @@ def test_links_that_are_truly_zero_or_of_the_wrong_sign_are_false():
 
 
 def test_a_part_of_the_benchmark_leaves_the_docs_alone(tmp_path, capsys):
-    words = ["--only", "nothing", "--presets", "sparse", "--no-hmsc", "--scale", "0.01", "--sweeps", "30"]
+    words = [
+        "--only",
+        "nothing",
+        "--presets",
+        "sparse",
+        "--no-hmsc",
+        "--scale",
+        "0.01",
+        "--sweeps",
+        "30",
+    ]
     networks.main([*words, "--out", str(tmp_path), "--page", str(tmp_path / "absent.md")])
     assert "| nothing | sparse | 1 |" in capsys.readouterr().out

@@ -15,6 +15,8 @@ def test_the_demo_runs_offline_writes_everything_and_finds_the_truth(tmp_path, m
     assert {file.name for file in out.iterdir()} == {
         *("fit.nc", "coefficients.csv", "trait_effects.csv", "diagnostics.csv", "correlation.csv"),
         *("partial_correlation.csv", "network.graphml", "factors.gpkg", "figures", "report.html"),
+        *("supported_network.graphml", "matched_factors.csv", "matched_factors.gpkg"),
+        *("matched_loadings.csv", "sparsity_effects.csv"),
         *("associations.csv", "contrasts.csv", "explanatory_power.csv", "trait_share.csv"),
         "variance_partitioning.csv",
     }

@@ -33,6 +33,8 @@ def test_the_tables_are_those_of_the_calls(write, tmp_path):
         "variance_partitioning": fit.variance_partitioning().reset_index(),
         "associations": fit.associations(),
         "levels/route/associations": fit.associations(level="route"),
+        "matched_loadings": fit.factors().loading_intervals.reset_index(),
+        "sparsity_effects": fit.factors().sparsity_effect.reset_index(),
         "trait_share": fit.summary("trait_share").reset_index(),
         "contrasts": fit.contrasts("habitat").reset_index(),
         "explanatory_power": outputs.explanatory_power(fit).reset_index(),
