@@ -65,7 +65,7 @@ def network(
     doubtful = np.array(
         [0 < firmness < networks.FIRM for _, firmness in graph.nodes("firmness", 1)]
     )
-    doubtful &= colour is None
+    doubtful = np.logical_and(doubtful, colour is None)
     if not len(graph):
         return nothing_to_show(f"No pair of species has {rule}.", ax)
     linked = np.array([node in graph for node in whole])

@@ -61,8 +61,8 @@ def test_an_ordination_with_covariates_finds_their_gradient():
     fit = made_up_fit(formula="temp + habitat", draws=10)
     coef = np.zeros(fit.posterior.coef.shape)
     coef[..., fit.model.design.terms.index("temp")] = 5
-    steep = with_posterior(fit, coef=coef)
+    steep = with_posterior(fit, coef=coef, loadings=fit.posterior.loadings / 10)
     scores = steep.ordination(covariates=True)
-    assert scores.covariates.loc["temp", "axis_1"] > 0.95 and scores.species["axis_1"].min() > 0.9
+    assert scores.covariates.loc["temp", "axis_1"] > 0.99 and scores.species["axis_1"].min() > 0.9
     assert scores.sites["axis_1"].std() == pytest.approx(1, abs=0.1)
     assert list(scores.covariates.index[1:]) == ["habitat: bog", "habitat: field", "habitat: wood"]

@@ -242,7 +242,7 @@ def test_bad_options_are_named(fit, name, options, words):
 
 def test_saved_figures_have_safe_names_for_any_level(tmp_path):
     fit = made_up_fit(3, draws=10, traits=False, levels=[Level("route"), Level()])
-    object.__setattr__(fit.model.levels[0].level, "column", "../Site")
+    object.__setattr__(fit.model.levels[0], "name", "../Site")
     fit.posterior.coords["factor_level"] = ("factor", ["../Site"] * 4 + ["site"] * 4)
     paths = save_figures(fit, tmp_path / "figures")
     assert sorted(paths) == sorted(tmp_path.rglob("*.png"))
