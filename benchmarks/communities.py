@@ -14,6 +14,7 @@ class Survey(NamedTuple):
     responses: str
     formula: str
     trait_formula: str | None = None
+    traits: str | None = None  #: a table to read even with no trait formula
 
 
 SURVEYS = {
@@ -37,6 +38,12 @@ SURVEYS = {
         "kelp-forest", "cover.csv", "log1p(KELP_FRONDS) + PERCENT_ROCKY", "GROUP"
     ),
     "soil-microbes": Survey("soil-microbes", "counts.csv", "SOM + pH + Phosp"),
+    "soil-fungi": Survey(
+        "soil-fungi",
+        "reads.csv",
+        "precipitation_dmi + soil_ph + ellenberg_l + ellenberg_f + ellenberg_n",
+        traits="taxonomy.csv",
+    ),
     "zooplankton": Survey(
         "zooplankton",
         "occurrences.csv",
@@ -112,7 +119,8 @@ def read_survey(name: str, **options: Any) -> jsdm.Community:
     folder, survey = folder_of(name), SURVEYS[name]
     if name == "birds-nine-years":
         return jsdm.datasets.finnish_birds_all_years()
-    traits = folder / "traits.csv" if survey.trait_formula else None
+    table = "traits.csv" if survey.trait_formula else survey.traits
+    traits = folder / table if table else None
     return jsdm.read_community(folder / survey.responses, folder / "sites.csv", traits, **options)
 
 

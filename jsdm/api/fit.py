@@ -77,7 +77,7 @@ def sampled(run: Callable[[], Result]) -> Fit:
         if interrupt.result is None:
             raise KeyboardInterrupt from None
         result = interrupt.result
-    fit = Fit(result.model, result.posterior, result.settings, result.states)
+    fit = Fit(result.model, result.posterior, result.settings, result.states, result.rare)
     pass_on(result, fit)
     report_ending(fit, stacklevel=3)
     return fit

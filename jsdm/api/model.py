@@ -44,6 +44,10 @@ class Model(PriorTools, Specification):
         False leaves the community's tree out of the model.
     drop_incomplete
         Leave out the sites and species that lack a value that the model needs.
+    backbone
+        Fit the species with at least this many occurrences jointly, and then each rarer one given
+        that fit: an approximation, for presence in thousands of species. `community` is then the
+        backbone's. Predictions and tables by species cover all species.
     """
 
     def fit(

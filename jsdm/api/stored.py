@@ -45,7 +45,7 @@ def resume(
 
 def as_fit(result: Result) -> Fit:
     """Give a result, and its model, the methods that users call."""
-    fit = Fit(as_model(result.model), result.posterior, result.settings, result.states)
+    fit = Fit(as_model(result.model), result.posterior, result.settings, result.states, result.rare)
     pass_on(result, fit)
     return fit
 

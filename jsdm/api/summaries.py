@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ import xarray as xr
 from jsdm.analysis.posterior import diagnostics, quantities
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.summaries import associations, estimates, network, variance
+from jsdm.analysis.summaries.rare import of_all_species
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -62,7 +64,10 @@ class Summaries(Result):
         --------
         >>> fit.summary(scale="marginal").xs("AprMay", level="term")  # doctest: +SKIP
         """
-        return estimates.summary(self, quantity, units=units, scale=scale, probability=probability)
+        table_of = partial(
+            estimates.summary, quantity=quantity, units=units, scale=scale, probability=probability
+        )
+        return of_all_species(self, table_of) if quantity == "coef" else table_of(self)
 
     def contrasts(
         self,
@@ -95,7 +100,9 @@ class Summaries(Result):
         """
         from jsdm.analysis.summaries.contrasts import contrasts
 
-        return contrasts(self, variable, at=at, scale=scale, probability=probability)
+        return of_all_species(
+            self, partial(contrasts, variable=variable, at=at, scale=scale, probability=probability)
+        )
 
     def diagnostics(self) -> pd.DataFrame:
         """R-hat and bulk and tail effective sample sizes, a row per identified quantity.
@@ -288,7 +295,8 @@ class Summaries(Result):
         --------
         >>> fit.variance_partitioning(by="site").idxmax(axis=1)  # doctest: +SKIP
         """
-        return variance.variance_partitioning(self, groups, by)
+        table_of = partial(variance.variance_partitioning, groups=groups, by=by)
+        return of_all_species(self, table_of) if by == "species" else table_of(self)
 
     def turnover(self, sites: Any = None) -> pd.DataFrame:
         """The expected dissimilarity of the communities at every pair of sites.

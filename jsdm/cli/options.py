@@ -174,6 +174,10 @@ class ModelOptions:
     no_phylogeny: Annotated[
         bool, switch("--no-phylogeny", "Use the tree only for --clades and --eigenvectors.")
     ] = False
+    backbone: Annotated[
+        int | None,
+        option("N", "Fit species with N occurrences jointly, and rarer ones given them."),
+    ] = None
     prior: Annotated[
         str | None, option("NAME", 'SIS (the default), MGP or CUSP, or as in "SIS(alpha=8)".')
     ] = None
@@ -199,6 +203,7 @@ class ModelOptions:
             family=families_from(self.family or [], community),
             levels=levels_from(self, community),
             offset=self.offset,
+            backbone=self.backbone,
             trials=int(self.trials) if self.trials and self.trials.isdecimal() else self.trials,
             sparsity_formula=self.sparsity_formula,
             phylogeny=False if self.no_phylogeny else None,

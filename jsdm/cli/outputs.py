@@ -17,10 +17,11 @@ from jsdm.analysis.summaries.associations import (
     partial_correlation,
 )
 from jsdm.analysis.summaries.contrasts import all_contrasts
-from jsdm.analysis.summaries.estimates import coefficient_table, summary
+from jsdm.analysis.summaries.estimates import summary
 from jsdm.analysis.summaries.factor_maps import fitted_coordinates, fitted_factors
 from jsdm.analysis.summaries.factors import factors as matched_factors
 from jsdm.analysis.summaries.network import network
+from jsdm.analysis.summaries.rare import all_coefficients, of_all_species
 from jsdm.analysis.summaries.variance import variance_partitioning
 from jsdm.plots.export import save_figures, shows_pairs
 from jsdm.report.html import write_report
@@ -46,7 +47,7 @@ def write_outputs(result: Result, folder: Path) -> list[Path]:
 
 def _tables(result: Result, folder: Path) -> Iterator[Path]:
     model = result.model
-    yield _table(coefficient_table(result), folder / "coefficients.csv", index=False)
+    yield _table(all_coefficients(result), folder / "coefficients.csv", index=False)
     yield _table(summary(result, "trait_effect"), folder / "trait_effects.csv")
     yield _table(diagnostics(result), folder / "diagnostics.csv", index=False)
     if len(model.trait_design.terms) > 1:
@@ -54,7 +55,9 @@ def _tables(result: Result, folder: Path) -> Iterator[Path]:
     if (contrasts := all_contrasts(result)) is not None:
         yield _table(contrasts, folder / "contrasts.csv")
     if model.levels or len(model.design.terms) > 1:
-        yield _table(variance_partitioning(result), folder / "variance_partitioning.csv")
+        yield _table(
+            of_all_species(result, variance_partitioning), folder / "variance_partitioning.csv"
+        )
     if scored_unasked(model):
         yield _table(explanatory_power(result), folder / "explanatory_power.csv")
 

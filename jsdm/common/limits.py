@@ -10,7 +10,9 @@ import psutil
 from jsdm.errors import InputError
 
 MOST_SITES = 1_000_000
-MOST_SPECIES = 20_000
+MOST_SPECIES = 300_000
+MOST_JOINT_SPECIES = 20_000
+"""More species than this need a backbone, and their table is held sparsely."""
 MOST_TERMS = 1_000
 MOST_TREE_DEPTH = 25_000
 BYTES_PER_CELL = 32
@@ -26,8 +28,8 @@ _MOST_PACKING = 250
 """Past so many bytes, a file may unpack to so many times its size. Sparse tables reach 100."""
 
 
-def check_size(sites: int, species: int, source: str) -> None:
-    """Refuse a community past the limits, or one that memory cannot hold."""
+def check_size(sites: int, species: int, source: str, *, dense: bool = True) -> None:
+    """Refuse a community past the limits, or a `dense` one that memory cannot hold."""
     if sites > MOST_SITES:
         raise InputError(
             f"{source} has {sites:,} sites, and the limit is {MOST_SITES:,}. Take a subset."
@@ -37,7 +39,8 @@ def check_size(sites: int, species: int, source: str) -> None:
             f"{source} has {species:,} species, and the limit is {MOST_SPECIES:,}. "
             "Leave out the rarest, or check that sites are in rows."
         )
-    check_memory(sites * species * BYTES_PER_CELL, source)
+    if dense or species <= MOST_JOINT_SPECIES:
+        check_memory(sites * species * BYTES_PER_CELL, source)
 
 
 def check_cells(rows: int, columns: int, words: int, source: str) -> None:

@@ -52,7 +52,7 @@ def _distinct(values: np.ndarray) -> np.ndarray:
 
 def is_code(value: float) -> bool:
     """Say whether a number has a code's digits, also in single precision, as in a raster."""
-    digits = f"{value:.0f}" if value % 1 == 0 else f"{value:.7g}"
+    digits = f"{value:.0f}" if float(value).is_integer() else f"{value:.7g}"
     return abs(value) >= _HUGE or value in _INTEGER_ENDS or bool(_DIGITS.fullmatch(digits))
 
 

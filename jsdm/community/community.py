@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from jsdm.common.arguments import whole_number
 from jsdm.common.labels import align, repeated, texts
@@ -16,6 +17,7 @@ from jsdm.community.columns import settled
 from jsdm.community.coordinates import locate, without_geometry
 from jsdm.community.filters import chosen_rows
 from jsdm.community.responses import from_frame
+from jsdm.community.sparse import as_table, is_sparse, part_of, tallies
 from jsdm.community.totals import total_notes
 from jsdm.community.tree import Tree
 from jsdm.community.tree_sources import TreeSource, tree_for
@@ -29,7 +31,8 @@ class Community:
     ----------
     y
         Sites by species. NaN is a missing response. Cells are numbers, marks of presence,
-        Braun-Blanquet classes or ordered Categoricals.
+        Braun-Blanquet classes or ordered Categoricals. A scipy.sparse matrix takes its labels from
+        the rows of `sites` and `traits`, in order.
     sites, traits
         Tables indexed by site and by species, in any order and perhaps with spare rows.
         `sites` may be a GeoDataFrame, which then gives the coordinates and CRS. Text such as
@@ -44,7 +47,7 @@ class Community:
     Attributes
     ----------
     y, sites, traits, coordinates, crs, tree
-        The same, in the order of `y`, which holds floats.
+        The same, in the order of `y`, which holds floats: in sparse columns, above 20,000 species.
     categories
         The class labels of each species that has ordered classes; `y` holds their positions.
     notes
@@ -60,9 +63,11 @@ class Community:
         crs: Any = None,
         tree: TreeSource | None = None,
     ) -> None:
+        if sparse.issparse(y):
+            y = _labelled(y, sites, traits)
         check_table(y, "response", "site")
         self.source = source_of(y, "response")
-        check_size(len(y), y.shape[1], self.source)
+        check_size(len(y), y.shape[1], self.source, dense=not is_sparse(y))
         if y.empty:
             raise InputError(f"{self.source} needs at least one site and one species.")
         notes: list[str] = []
@@ -104,7 +109,8 @@ class Community:
         kept = np.ones(len(self.y), bool) if rows is None else chosen_rows(self.sites, rows)
         if not kept.any():
             raise InputError(f"No site is picked by rows{f'={rows!r}' * isinstance(rows, str)}.")
-        common = (self.y.to_numpy() > 0)[kept].sum(axis=0) >= min_occurrences
+        picked = self.y if kept.all() else part_of(self.y, np.flatnonzero(kept))
+        common = tallies(picked, axis=0)[0] >= min_occurrences
         notes = [] if kept.all() else [f"Kept {kept.sum():,} of {counted(len(kept), 'site')}."]
         if not common.all():
             notes.append(
@@ -127,8 +133,11 @@ class Community:
 
     def take(self, rows: Sequence[int] | np.ndarray) -> "Community":
         """Give the sites at these positions, with no notes."""
-        part, rows = copy.copy(self), np.asarray(rows)
-        part.y, part.sites, part.notes = self.y.iloc[rows], self.sites.iloc[rows], ()
+        return self._take(np.asarray(rows), None)
+
+    def _take(self, rows: np.ndarray, species: np.ndarray | None) -> "Community":
+        part = copy.copy(self)
+        part.y, part.sites, part.notes = part_of(self.y, rows, species), self.sites.iloc[rows], ()
         part.coordinates = None if self.coordinates is None else self.coordinates.iloc[rows]
         return part
 
@@ -141,8 +150,8 @@ class Community:
     def _subset(self, rows: np.ndarray, species: np.ndarray, notes: list[str]) -> "Community":
         if not (rows.any() and species.any()):
             raise InputError(" ".join([*notes, "Nothing is left to fit."]))
-        part = self.take(np.flatnonzero(rows))
-        part.y, part.traits = part.y.loc[:, species], self.traits.loc[species]
+        part = self._take(np.flatnonzero(rows), species)
+        part.traits = self.traits.loc[species]
         part.categories = {k: v for k, v in self.categories.items() if k in part.y.columns}
         if self.tree is not None:
             part.tree = self.tree.take(np.flatnonzero(species), texts(part.y))
@@ -168,6 +177,23 @@ class Community:
         extended = copy.copy(self)
         extended.traits = self.traits.assign(**columns)
         return extended
+
+
+def _labelled(y: Any, sites: pd.DataFrame | None, traits: pd.DataFrame | None) -> pd.DataFrame:
+    """Give a sparse matrix the labels of the other tables, or else numbers."""
+    if y.ndim != 2 or y.dtype.kind not in "biuf":
+        raise InputError("A sparse response table must hold real numbers, as sites by species.")
+    check_size(y.shape[0], y.shape[1], "The response table", dense=False)
+    labels = []
+    for size, table, what in zip(y.shape, (sites, traits), ("sites", "traits"), strict=True):
+        labels.append(table.index if isinstance(table, pd.DataFrame) else pd.RangeIndex(size))
+        if len(labels[-1]) != size:
+            raise InputError(
+                f"The sparse matrix has {y.shape[0]:,} rows and {y.shape[1]:,} columns, and the "
+                f"{what} table has {len(labels[-1]):,} rows. It needs a row for each site and a "
+                "column for each species, in the order of those tables."
+            )
+    return as_table(y, *labels)
 
 
 def check_table(table: Any, what: str, noun: str) -> None:
@@ -216,12 +242,12 @@ def join(
 
 
 def _missing_note(y: pd.DataFrame) -> Iterator[str]:
-    missing = np.isnan(y.to_numpy())
+    missing = tallies(y, axis=0)[1]
     if missing.any():
         yield (
             f"{counted(int(missing.sum()), 'missing response')} will be left out of fitting and "
             "scores, and not taken as absences. "
-            f"Species: {listing(y.columns[missing.any(axis=0)], 5)}."
+            f"Species: {listing(y.columns[missing > 0], 5)}."
         )
-    if (unsurveyed := missing.all(axis=1)).any():
+    if missing.all() and (unsurveyed := tallies(y, axis=1)[1] == y.shape[1]).any():
         yield f"Every response is missing at the site {listing(y.index[unsurveyed], 5)}."

@@ -10,6 +10,7 @@ from jsdm.common.labels import label_text
 from jsdm.common.numbers import stray_text
 from jsdm.common.wording import counted, listing
 from jsdm.community.community import Community
+from jsdm.community.sparse import as_matrix, is_wide, tallies
 from jsdm.formula.functions import factor
 
 
@@ -31,14 +32,14 @@ def describe(community: Community) -> str:
 
 def _responses(community: Community) -> Iterator[str]:
     y = community.y
-    present, known = y.to_numpy() > 0, ~np.isnan(y.to_numpy())
-    prevalence = present.sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    present, missing = tallies(y, axis=0)
+    prevalence = present / np.maximum(len(y) - missing, 1)
     low, middle, high = np.quantile(prevalence, [0, 0.5, 1])
-    richness = present.sum(axis=1)
+    richness = tallies(y, axis=1)[0]
     yield f"Responses ({community.source}): {counted(len(y), 'site')}, {y.shape[1]:,} species"
     yield f"  Sites:      {listing(y.index[:3])}{', ...' * (len(y) > 3)}"
     yield f"  Species:    {listing(y.columns, 3)}"
-    yield f"  Values:     {_kind(community)}; {(~known).sum():,} missing"
+    yield f"  Values:     {_kind(community)}; {missing.sum():,} missing"
     yield (
         f"  Prevalence: median {middle:.1%}, from {low:.1%} ({y.columns[prevalence.argmin()]}) "
         f"to {high:.1%} ({y.columns[prevalence.argmax()]})"
@@ -47,9 +48,14 @@ def _responses(community: Community) -> Iterator[str]:
 
 
 def _kind(community: Community) -> str:
-    values = pd.Series(
-        pd.unique(community.y.drop(columns=list(community.categories)).to_numpy().ravel())
-    ).dropna()
+    y = community.y
+    y = y.drop(columns=list(community.categories)) if community.categories else y
+    if is_wide(y.shape[1]):
+        stored = as_matrix(y).data
+        cells = np.append(stored, np.zeros(int(len(stored) < y.size)))
+    else:
+        cells = y.to_numpy().ravel()
+    values = pd.Series(pd.unique(cells)).dropna()
     kinds = (
         [f"ordered classes for {len(community.categories):,} species"]
         if community.categories

@@ -1,18 +1,20 @@
 """Turn response cells into numbers: counts and cover, marks of presence, and ordered classes."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from jsdm.common.labels import label_text
 from jsdm.common.no_value import is_code, missing_codes
 from jsdm.common.numbers import DASHES, MISSING, Readings
 from jsdm.common.wording import counted
+from jsdm.community.sparse import as_matrix, as_table, is_sparse, is_wide
 from jsdm.errors import InputError
 
 Categories = dict[Hashable, tuple[str, ...]]
@@ -57,24 +59,57 @@ class Cells:
 def from_frame(y: pd.DataFrame, source: str, notes: list[str]) -> tuple[pd.DataFrame, Categories]:
     """Give a user's responses as floats, with the labels of ordered classes."""
     categories: Categories = {}
+    if is_wide(y.shape[1]) and is_sparse(y):
+        return _from_sparse(y, source, notes), categories
     if any(dtype.kind not in "biuf" for dtype in y.dtypes):
         y = _text_decoded(y.infer_objects(), source, notes)
         for name in y.columns[[dtype == "category" for dtype in y.dtypes]]:
             categories[name] = tuple(map(label_text, y[name].cat.categories))
             y[name] = y[name].cat.codes.where(y[name].notna())
     values = y.to_numpy(dtype=float, na_value=np.nan, copy=True)
+
+    def name(cells: np.ndarray) -> str:
+        return _name_cells(cells, y.index, y.columns, lambda i, j: f"{values[i, j]:g}")
+
+    _check_values(values, name, source, notes)
+    if is_wide(y.shape[1]):
+        return as_table(sparse.csc_array(values), y.index, y.columns), categories
+    return pd.DataFrame(values, y.index, y.columns, copy=False), categories
+
+
+def _from_sparse(y: pd.DataFrame, source: str, notes: list[str]) -> pd.DataFrame:
+    """Check a wide table without writing out its zeros: one of them stands for all."""
+    stored = as_matrix(y).tocoo()
+
+    def name(cells: np.ndarray) -> str:
+        first, rest = int(cells.argmax()), int(cells.sum()) - 1
+        site, species = (
+            str(axis[at[first]]) for axis, at in zip(y.axes, stored.coords, strict=True)
+        )
+        cell = f"'{stored.data[first]:g}' in row {site!r}, column {species!r}"
+        return cell + (f"; and {rest:,} more" if rest else "")
+
+    _check_values(np.append(stored.data, 0.0), name, source, notes)
+    return as_table(stored, y.index, y.columns)
+
+
+def _check_values(
+    values: np.ndarray, name: Callable[[np.ndarray], str], source: str, notes: list[str]
+) -> None:
+    """Refuse infinities and codes for a missing response. `name` names the cells of a mask."""
     coded, possible = _coded(values)
     for bad, fault in (
         (np.isinf(values), "infinite responses"),
         (coded, "what look like codes for missing responses"),
     ):
         if bad.any():
-            cells = _name_cells(bad, y.index, y.columns, lambda i, j: f"{values[i, j]:g}")
-            raise InputError(f"{source} has {fault}: {cells}. Write NA where a value is unknown.")
+            raise InputError(
+                f"{source} has {fault}: {name(bad)}. Write NA where a value is unknown."
+            )
     if possible.any():
-        cells = _name_cells(possible, y.index, y.columns, lambda i, j: f"{values[i, j]:g}")
-        notes.append(f"{source} has {cells}. If that is a code for a missing response, write NA.")
-    return pd.DataFrame(values, y.index, y.columns, copy=False), categories
+        notes.append(
+            f"{source} has {name(possible)}. If that is a code for a missing response, write NA."
+        )
 
 
 def decode(cells: Cells, blank: str | None, notes: list[str]) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jsdm.common.labels import label_text, texts
+from jsdm.community.sparse import is_sparse
 
 TOTAL = re.compile(r"(grand[ _.]?)?(totals?|totaa?le?|sum|summe|somme|suma|soma|gesamt)\b", re.I)
 _GLANCE = 40
@@ -48,7 +49,7 @@ def _doubt(source: str, noun: str, name: str, kind: str) -> str:
 
 def _margins(y: pd.DataFrame, axis: int) -> list[tuple[int, str, int]]:
     """Give each margin's position, what it is, and how many filled cells bear it out."""
-    if y.shape[axis] < 3 or any(dtype.kind != "f" for dtype in set(y.dtypes)):
+    if y.shape[axis] < 3 or any(dtype.kind != "f" for dtype in set(y.dtypes)) or is_sparse(y):
         return []
     values = y.to_numpy() if axis == 1 else y.to_numpy().T
     if len(values) > _GLANCE and not _search(values[:: len(values) // _GLANCE]):

@@ -21,7 +21,8 @@ def report_ending(result: Result, *, stacklevel: int = 2) -> None:
         note(f"Converged: the targets for R-hat and effective sample size hold, with {reached}.")
         return
     if settings["stopped"] == "interrupted":
-        note(f"Interrupted. The fit keeps {reached}; fit.extend(draws) adds more.")
+        rare = " Until then, it lacks the species outside the backbone." * bool(result.model.rare)
+        note(f"Interrupted. The fit keeps {reached}; fit.extend(draws) adds more.{rare}")
         return
     judged = verdict(result)
     if settings["stopped"] == "time":

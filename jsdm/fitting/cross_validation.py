@@ -64,6 +64,8 @@ def cross_validate(
     """
     if not isinstance(model, Specification):
         raise InputError("cross_validate takes a jsdm.Model. For that of a fit, give fit.model.")
+    if model.rare is not None:
+        note("Cross-validation scores the species of the backbone only.")
     chains = _CHAINS if chains is None else chains
     settings = choose_settings(
         model,

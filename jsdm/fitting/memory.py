@@ -12,6 +12,7 @@ import psutil
 
 from jsdm.common.limits import memory_cap
 from jsdm.errors import InputError
+from jsdm.fitting.backbone.axes import MOST_AXES
 from jsdm.fitting.length import chain_bytes, sweep_seconds
 from jsdm.fitting.resources import Resources
 from jsdm.fitting.settings import Settings, choose_settings
@@ -99,7 +100,7 @@ def _expected(spec: Specification, settings: Settings, resources: Resources) -> 
     sweeps = chains * settings.most_sweeps
     draws_bytes = chains * settings.planned_draws * _draw_bytes(spec)
     # The table as given, as encoded and as the sampler reads it, and one passing copy.
-    data_bytes = 4 * _table_bytes(spec)
+    data_bytes = 4 * _table_bytes(spec) + _rare_bytes(spec)
     draws_in_memory = min(2 * draws_bytes, (2 + chains / 4) * LARGE_BYTES)
     return Expected(
         seconds=sweeps * sweep_seconds(spec) / resources.chains_at_once(chains),
@@ -111,6 +112,12 @@ def _expected(spec: Specification, settings: Settings, resources: Resources) -> 
 
 def _table_bytes(spec: Specification) -> float:
     return 8.0 * len(spec.community.y) * len(spec.responses.labels)
+
+
+def _rare_bytes(spec: Specification) -> float:
+    """The normal laws of the species outside a backbone, a passing copy, and their labels."""
+    size = len(spec.design.terms) + MOST_AXES
+    return 0.0 if spec.rare is None else len(spec.rare) * (4.0 * size * (size + 6) + 3000)
 
 
 def _draw_bytes(spec: Specification) -> float:

@@ -14,6 +14,7 @@ import xarray as xr
 from jsdm.analysis.posterior.diagnostics import has_converged
 from jsdm.analysis.posterior.result import Result
 from jsdm.common.wording import counted
+from jsdm.fitting.backbone.stage import fit_rare
 from jsdm.fitting.chains import make_problem
 from jsdm.fitting.checkpoint import Checkpoint
 from jsdm.fitting.draw_log import DrawLog
@@ -66,12 +67,25 @@ class Sampling:
             result = self._sample()
         if result is None:
             raise Interrupted(None)
+        if result.model.rare is not None and result.settings["stopped"] != "interrupted":
+            self._add_rare(result)
         if self._checkpoint is not None:
             self._checkpoint.write(result)
         if result.settings["stopped"] == "interrupted":
             raise Interrupted(result)
         self._progress.say(f"Sampled in {duration(monotonic() - self._started)}.")
         return result
+
+    def _add_rare(self, result: Result) -> None:
+        """Fit the species outside the backbone. Ctrl-C here must not cost the backbone's draws."""
+        started = monotonic()
+        try:
+            with single_threaded_blas():
+                result.rare = fit_rare(result, self._resources, self._progress)
+        except KeyboardInterrupt:
+            self._progress.clear()
+            result.settings["stopped"] = "interrupted"
+        result.settings["seconds"] = round(result.settings["seconds"] + monotonic() - started, 3)
 
     def _sample(self) -> Result | None:
         goal = self._planned.next_check(self._driver.front)

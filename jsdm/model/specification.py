@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -13,6 +14,7 @@ from jsdm.community import incomplete
 from jsdm.community.community import Community
 from jsdm.errors import InputError, note
 from jsdm.formula.design import Design, build_design, check_term
+from jsdm.model.backbone import RareSpecies, check_backbone, check_joint, rare_species
 from jsdm.model.families import families_of, find_family
 from jsdm.model.groups import Groups
 from jsdm.model.levels import (
@@ -40,6 +42,7 @@ class Specification:
     for counts and hurdle amounts. A community's tree is used unless `phylogeny` is False.
     `trials` is a site column, or one number, for binomial species.
     `drop_incomplete` leaves out the sites and species that lack a value that the model needs.
+    With `backbone`, `community` is the species with that many occurrences, and `rare` has the rest.
     """
 
     def __init__(
@@ -57,9 +60,12 @@ class Specification:
         phylogeny: bool | None = None,
         drop_incomplete: bool = False,
         trials: str | int | None = None,
+        backbone: int | None = None,
     ) -> None:
         if not isinstance(community, Community):
             raise InputError("A model needs a jsdm.Community, as jsdm.read_community returns.")
+        if backbone is None:
+            check_joint(community)
         chosen = _as_levels(levels)
         by_species = dict(zip(community.y, families_of(family, community.y.columns), strict=True))
         if drop_incomplete:
@@ -77,11 +83,21 @@ class Specification:
         self.sparsity_design = self.trait_design
         if sparsity_formula is not None:
             self.sparsity_design = build(community.traits, sparsity_formula, what="traits")
+        self.rare: RareSpecies | None = None
+        if backbone is not None:
+            check_backbone(rare := rare_species(community, backbone), families)
+            if len(rare):
+                community = self._keep_backbone(rare)
+                families = families[: community.y.shape[1]]
+            else:
+                note(
+                    f"No species is too rare for backbone={rare.least}, so all are fitted jointly."
+                )
         for level in chosen:
             check_level(level, community.sites)
         if offset is not None:
             check_term(community.sites, offset)
-        notes = check_responses(community, families)
+        notes = check_responses(community, families) if self.rare is None else self.rare.notes()
         self.preset = preset
         self.prior = find_preset(preset).loadings if prior is None else as_prior(prior)
         self.offset_term, self.trials = offset, _checked_trials(trials, families, community)
@@ -92,6 +108,21 @@ class Specification:
         self.notes = (*notes, *(text for grouping in self.levels for text in grouping.notes))
         for text in self.notes:
             note(text)
+
+    def _keep_backbone(self, rare: RareSpecies) -> Community:
+        """Set the rare species aside. Traits keep the terms and scaling of the whole community."""
+        self.rare, shared = rare, self.sparsity_design is self.trait_design
+        self.trait_design, sparsity = (
+            replace(design, matrix=design.matrix[~rare.is_rare])
+            for design in (self.trait_design, self.sparsity_design)
+        )
+        self.sparsity_design = self.trait_design if shared else sparsity
+        return rare.backbone()
+
+    @property
+    def all_rows(self) -> Community:
+        """All the data: every observed row, and any species outside the backbone too."""
+        return self.observations.rows if self.rare is None else self.rare.community
 
     def _lay_over(
         self,
@@ -138,9 +169,12 @@ class Specification:
         return correlation * (blocks[:, None] == blocks)
 
     def take(self, rows: np.ndarray) -> Self:
-        """The same model, with the same terms and scaling, on the sites at these positions."""
+        """The same model, with the same terms and scaling, on the sites at these positions.
+
+        Of a model with a backbone, only the backbone is taken.
+        """
         return self.from_record(
-            {**self.record(), "notes": []}, self.observations.rows_of(rows), self
+            {**self.record(), "notes": [], "backbone": None}, self.observations.rows_of(rows), self
         )
 
     def record(self) -> dict[str, Any]:
@@ -160,6 +194,7 @@ class Specification:
             "learned": self.responses.learned(),
             "phylogeny": self.uses_phylogeny,
             "notes": list(self.notes),
+            **({} if self.rare is None else {"backbone": self.rare.least}),
         }
 
     @classmethod
@@ -174,6 +209,9 @@ class Specification:
         model.sparsity_design = model.trait_design
         if record["sparsity_design"] is not None:
             model.sparsity_design = Design.from_recipe(record["sparsity_design"], community.traits)
+        model.rare = None
+        if record.get("backbone"):
+            community = model._keep_backbone(rare_species(community, record["backbone"]))
         model.preset, model.offset_term = record["preset"], record["offset"]
         model.uses_phylogeny, model.notes = record["phylogeny"], tuple(record["notes"])
         model.prior = prior_from_record(record["prior"])
@@ -196,6 +234,10 @@ class Specification:
             ("Trait terms", ", ".join(self.trait_design.terms)),
             ("Coefficients", f"sigma_b={prior.sigma_b:g}, V {covariance}, tau={prior.tau:g}"),
         ]
+        if self.rare is not None:
+            parted = f"{p:,} species with {self.rare.least:,} occurrences or more"
+            lines.insert(0, ("Backbone", f"{parted}; {len(self.rare):,} others given it"))
+            p += len(self.rare)
         if self.sparsity_design is not self.trait_design:
             lines.append(("Sparsity terms", ", ".join(self.sparsity_design.terms)))
         if self.offset_term is not None:

@@ -16,6 +16,7 @@ from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction import gradients
 from jsdm.analysis.prediction.covariates import class_columns, extrapolation
 from jsdm.analysis.prediction.predict import predict
+from jsdm.analysis.prediction.request import query_of_all
 from jsdm.analysis.prediction.sites import site_table
 from jsdm.analysis.summaries.factor_maps import fitted_coordinates
 from jsdm.common.arguments import positions
@@ -103,7 +104,8 @@ def prediction_map(
     """Maps of some species' predictions, or of richness, and of where they extrapolate."""
     model, community = result.model, result.model.community
     xy, outside = fitted_coordinates(result), np.zeros(len(community.y), bool)
-    shown = [0] if species is None else positions("species", species, community.y.columns)
+    names = query_of_all(result, "species", kind, None).names
+    shown = [0] if species is None else positions("species", species, names)
     of = "richness" if species is None else "species"
     if sites is not None:
         sites = site_table(model, sites)
@@ -115,7 +117,7 @@ def prediction_map(
     flags = by_place(xy, pd.DataFrame(outside))[1].to_numpy()[:, 0] > 0
     xy, values = by_place(xy, values)
     label = _value_name(result, of, kind)
-    titles = ["Richness"] if species is None else species_names(community.y.columns)
+    titles = ["Richness"] if species is None else species_names(names)
     colours = ScalarMappable(Normalize(), style.AMOUNT.with_extremes(bad=style.FAINT))
     colours.set_array(np.ma.masked_invalid(values.to_numpy()))
     if label == _PRESENCE:

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from jsdm.common.labels import look_alikes, loose, plain, split_names
 from jsdm.common.limits import check_size
 from jsdm.common.wording import counted, listing
 from jsdm.community.responses import Cells, decode, is_response_word
+from jsdm.community.sparse import as_table
 from jsdm.community.totals import TOTAL
 from jsdm.errors import InputError
 from jsdm.reading.label_columns import SITE_NAME, SPECIES_NAME, is_named, other_columns
@@ -118,21 +120,23 @@ def record_responses(
         )
     sheet, rows = sheet.keep_rows(named), rows[named]
     columns, species = _species_columns(sheet, records.species, notes)
-    check_size(len(labels), len(species), sheet.source)
+    check_size(len(labels), len(species), sheet.source, dense=False)
     amounts = _amounts(sheet, records, columns, notes)
     classed = amounts.dtype == "category"
     values = (amounts.cat.codes.where(amounts.notna()) if classed else amounts).to_numpy(float)
     summed = not classed and (records.amount is None or amounts.name is not None)
     _check_visits(sheet, records)
     _check_repeats(sheet, records, rows * len(species) + columns, values if summed else None, notes)
-    y = np.zeros((len(labels), len(species)))
-    (np.add if summed else np.maximum).at(y, (rows, columns), np.nan_to_num(values))
+    cells, cell = np.unique(columns * len(labels) + rows, return_inverse=True)
+    y = np.zeros(len(cells))
+    (np.add if summed else np.maximum).at(y, cell, np.nan_to_num(values))
     is_amount = summed and records.amount is not None
-    unknown = np.isnan(values) & (is_amount | (y[rows, columns] == 0))
-    y[rows[unknown], columns[unknown]] = np.nan
-    table = pd.DataFrame(y, labels, species, copy=False)
+    y[cell[np.isnan(values) & (is_amount | (y[cell] == 0))]] = np.nan
+    places = np.divmod(cells, len(labels))[::-1]
+    table = as_table(sparse.coo_array((y, places), (len(labels), len(species))), labels, species)
     if classed:
-        codes = table.fillna(-1).astype(int)
+        check_size(len(labels), len(species), sheet.source)
+        codes = pd.DataFrame(table.to_numpy(float), labels, species).fillna(-1).astype(int)
         return codes.apply(lambda column: pd.Categorical.from_codes(column, dtype=amounts.dtype))
     return table
 

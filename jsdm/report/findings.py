@@ -15,6 +15,7 @@ from jsdm.model.levels import Kind
 from jsdm.plots.maps import distance_unit
 from jsdm.plots.style import rounded
 from jsdm.report.latent import network_findings, shared_factors, sparsity_finding
+from jsdm.report.rare import rare_finding
 
 
 def findings(result: Result) -> list[str]:
@@ -28,6 +29,7 @@ def findings(result: Result) -> list[str]:
         _factors,
         _structure,
         _dispersion,
+        rare_finding,
     )
     return [sentence for part in parts for sentence in part(result)]
 

@@ -22,6 +22,7 @@ from jsdm.plots.export import shows_pairs
 from jsdm.plots.labels import readable
 from jsdm.plots.style import rounded
 from jsdm.report.latent import sparsity_effects
+from jsdm.report.rare import rare_effects
 from jsdm.report.species import species_overview
 
 MOST_ROWS = 2000
@@ -66,6 +67,8 @@ def tables(result: Result) -> dict[str, Table]:
         found["terms"] = _terms(result)
     if (contrasts := all_contrasts(result)) is not None:
         found["contrasts"] = _contrasts(contrasts)
+    if (rare := rare_effects(result)) is not None:
+        found["rare"] = _rare(rare)
     if scored_unasked(model):
         found["explanatory"] = _explanatory_power(result)
     if len(model.trait_design.terms) > 1:
@@ -141,6 +144,12 @@ def _coefficients(result: Result) -> Table:
         "mean_original": ("Mean in own units", _ROUNDED),
     }
     return _table(table, columns, "They are the best supported; fit.summary() gives all.")
+
+
+def _rare(table: pd.DataFrame) -> Table:
+    names = {"species": ("Species", _TEXT), "occurrences": ("Occurrences", _WHOLE)}
+    whole = "They are the best supported; fit.summary() gives all."
+    return _table(table, {**names, "term": ("Term", _TEXT), **_ESTIMATE}, whole)
 
 
 def _terms(result: Result) -> Table:

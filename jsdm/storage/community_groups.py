@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import sparse
 
 from jsdm.common.labels import label_text
 from jsdm.community.columns import WRITTEN
 from jsdm.community.community import Community
+from jsdm.community.sparse import as_matrix, as_table, is_wide
 from jsdm.community.tree import Tree
 from jsdm.storage.columns import TYPE, decode, decode_labels, encode, from_plain, to_plain
 
@@ -28,7 +31,7 @@ def to_groups(community: Community) -> dict[str, xr.Dataset]:
     }
     groups = {
         "observed_data": xr.Dataset(
-            {"y": (("site", "species"), y.to_numpy(float))},
+            _responses(y),
             {"site": encode(y.index, "site"), "species": encode(y.columns, "species")},
             {"community": json.dumps(described)},
         ),
@@ -54,7 +57,7 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> Community:
     described = json.loads(observed.attrs["community"])
     sites, species = decode_labels(observed["site"]), decode_labels(observed["species"])
     community = Community.__new__(Community)
-    community.y = pd.DataFrame(observed["y"].values, sites, species)
+    community.y = _response_table(observed, sites, species)
     community.sites = _table(groups["sites"], sites)
     community.traits = _table(groups["traits"], species)
     located = "coordinates" in groups
@@ -65,6 +68,23 @@ def from_groups(groups: Mapping[str, xr.Dataset]) -> Community:
     community.coordinate_names = from_plain(described["coordinate_names"])
     community.categories = dict(from_plain(described["categories"]))
     return community
+
+
+def _responses(y: pd.DataFrame) -> dict[str, tuple[Any, np.ndarray]]:
+    """The whole table, or for a wide one the place and value of each cell that is not 0."""
+    if not is_wide(y.shape[1]):
+        return {"y": (("site", "species"), y.to_numpy(float))}
+    cells = as_matrix(y).tocoo()
+    parts = {"y": cells.data, "y_site": cells.coords[0], "y_species": cells.coords[1]}
+    return {name: ("record", values) for name, values in parts.items()}
+
+
+def _response_table(observed: xr.Dataset, sites: pd.Index, species: pd.Index) -> pd.DataFrame:
+    if "record" not in observed.dims:
+        return pd.DataFrame(observed["y"].values, sites, species)
+    places = observed["y_site"].values, observed["y_species"].values
+    cells = sparse.coo_array((observed["y"].values, places), (len(sites), len(species)))
+    return as_table(cells, sites, species)
 
 
 def _table_group(table: pd.DataFrame, dimension: str) -> xr.Dataset:

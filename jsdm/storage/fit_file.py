@@ -19,6 +19,7 @@ import pandas as pd
 import xarray as xr
 
 from jsdm._version import __version__
+from jsdm.analysis.posterior.rare import Axes, RarePosterior
 from jsdm.analysis.posterior.result import Result
 from jsdm.errors import InputError
 from jsdm.model.specification import Specification
@@ -44,9 +45,11 @@ def write_fit(result: Result, path: str | os.PathLike[str], *, overwrite: bool =
         "model": json.dumps(result.model.record(), default=columns.to_plain),
         "settings": json.dumps(result.settings, default=columns.to_plain),
     }
-    groups = community_groups.to_groups(result.model.observations.rows)
+    groups = community_groups.to_groups(result.model.all_rows)
     if result.posterior.data_vars:
         groups = {"posterior": _posterior_group(result.posterior), **groups}
+    if result.rare is not None:
+        groups["rare"] = _rare_group(result.rare)
     if result.states:
         groups["state"] = _state_group(result.states)
     encoding = {
@@ -70,6 +73,7 @@ def read_fit(path: str | os.PathLike[str]) -> Result:
             _posterior(groups["posterior"]) if "posterior" in groups else xr.Dataset(),
             json.loads(attributes["settings"]),
             _states(groups["state"]) if "state" in groups else (),
+            _rare(groups["rare"]) if "rare" in groups else None,
         )
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise InputError(f"{path} does not hold a valid fit: {error}") from error
@@ -167,6 +171,23 @@ def _posterior(group: xr.Dataset) -> xr.Dataset:
     }
     plain = {name: (dims, index.to_numpy()) for name, (dims, index) in labels.items()}
     return group.drop_vars(list(labels)).assign_coords(plain)
+
+
+def _rare_group(rare: RarePosterior) -> xr.Dataset:
+    return xr.Dataset(
+        {
+            "mean": (("rare_species", "value"), rare.mean),
+            "root": (("rare_species", "entry"), rare.root),
+            "axis_loadings": (("backbone_species", "axis"), rare.axes.loadings),
+            "axis_level": ("axis", rare.axes.level),
+            "axis_variance": ("axis", rare.axes.variance),
+        }
+    )
+
+
+def _rare(group: xr.Dataset) -> RarePosterior:
+    axes = Axes(*(group[f"axis_{name}"].values for name in ("loadings", "level", "variance")))
+    return RarePosterior(axes, group["mean"].values, group["root"].values)
 
 
 def _state_group(states: Sequence[Mapping[str, np.ndarray]]) -> xr.Dataset:

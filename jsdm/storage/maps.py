@@ -23,7 +23,7 @@ from jsdm.analysis.prediction.predict import (
     predictor_for,
 )
 from jsdm.analysis.prediction.records import encode_given
-from jsdm.analysis.prediction.request import Query, make_query
+from jsdm.analysis.prediction.request import Query, query_of_all
 from jsdm.analysis.prediction.sites import blocks, rows_at
 from jsdm.common.labels import free_name, label_text, repeated
 from jsdm.common.wording import listing
@@ -77,7 +77,7 @@ def write_map(
     model, suffix = result.model, Path(path).suffix.lower()
     if suffix not in _WRITERS:
         raise InputError(f"{path} has no known format. End its name with .csv, .gpkg or .tif.")
-    query = make_query(model, request.of, request.kind, request.probability)
+    query = query_of_all(result, request.of, request.kind, request.probability)
     _check_target(Path(path), sites, request.given, overwrite)
     if not is_raster(sites):
         source = from_table(
@@ -137,7 +137,7 @@ def _pieces(
             flags = np.where(rows.usable, envelope.flags(table, rows.design), np.nan)[:, None]
             unusable, extrapolated = int(np.isnan(flags).sum()), int(np.nansum(flags))
             tally.update(sites=len(rows), unusable=unusable, extrapolated=extrapolated)
-            for part in blocks(len(rows), chunk_size(predictor, conditioned)):
+            for part in blocks(len(rows), chunk_size(predictor, query, conditioned)):
                 places = _cut(xy, part), _cut(cells, part)
                 waiting.append(Piece(rows.labels[part], *places, flags[part]))
                 yield rows[part], _cut(given, part)

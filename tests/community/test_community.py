@@ -138,8 +138,8 @@ def test_drop_incomplete_looks_only_at_what_the_model_uses(tables):
 
 
 def test_limits_on_size():
-    with pytest.raises(InputError, match="20,001 species, and the limit is 20,000"):
-        Community(pd.DataFrame(np.zeros((1, 20_001))))
+    with pytest.raises(InputError, match="300,001 species, and the limit is 300,000"):
+        Community(pd.DataFrame(np.zeros((1, 300_001))))
     with pytest.raises(InputError, match="1,000,001 sites, and the limit is 1,000,000"):
         limits.check_size(1_000_001, 1, "y")
 

@@ -19,7 +19,7 @@ OWNERS = {
     "fit": jsdm.Fit,
     "fit.plot": Plots,
 }
-INTERNAL = {"take", "record", "from_record", "relatedness"}
+INTERNAL = {"take", "record", "from_record", "relatedness", "all_rows"}
 ENTRIES = re.findall(r"^\| `([\w.]+)\.(\w+)(?:\((.*?)\))?` \|", REFERENCE, re.MULTILINE)
 
 

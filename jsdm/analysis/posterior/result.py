@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from jsdm.analysis.posterior.rare import RarePosterior
 from jsdm.model.specification import Specification
 
 
@@ -18,8 +19,11 @@ class Result:
         posterior: xr.Dataset,
         settings: Mapping[str, Any] | None = None,
         states: Sequence[Mapping[str, np.ndarray]] = (),
+        rare: RarePosterior | None = None,
     ) -> None:
         self.model = model
         self.posterior = posterior
         self.settings = dict(settings or {})
         self.states = tuple(states)
+        #: The species outside the model's backbone, once they are fitted.
+        self.rare = rare

@@ -12,7 +12,7 @@ from scipy import special
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.covariates import check_fixed, class_columns, fitted_columns
 from jsdm.analysis.prediction.predict import predict_rows, predictor_for
-from jsdm.analysis.prediction.request import check_probability, make_query
+from jsdm.analysis.prediction.request import check_probability, query_of_all
 from jsdm.analysis.prediction.sites import trial_columns, unplaced_rows
 from jsdm.common.arguments import check_choice, whole_number
 from jsdm.common.dates import days, holds_dates
@@ -45,7 +45,7 @@ def response_curve(
     points = whole_number("points", points, 2)
     check_probability(probability)
     check_choice("others", others, ("fixed", "follow"))
-    query = make_query(model, of, kind, probability)
+    query = query_of_all(result, of, kind, probability)
     if variable not in fitted:
         raise InputError(no_such_column(str(variable), fitted.columns, "the model's formula"))
     fixed = check_fixed(at, [name for name in fitted if name != variable])

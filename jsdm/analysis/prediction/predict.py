@@ -13,18 +13,20 @@ from jsdm.analysis.integration.nodes import points_for
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.expectations import conditional, marginal
 from jsdm.analysis.prediction.predictor import Predictor
+from jsdm.analysis.prediction.rare import with_rare
 from jsdm.analysis.prediction.records import encode_given
-from jsdm.analysis.prediction.request import Query, make_query
+from jsdm.analysis.prediction.request import Query, query_of_all
 from jsdm.analysis.prediction.sites import Rows, blocks, rows_at
 from jsdm.common.wording import counted
 from jsdm.errors import note
 from jsdm.numerics.normal_arrays import mean_probability
 from jsdm.parallel import map_tasks, stop_if_cancelled
 
-#: The draws that a prediction uses unless told, and that one uses when records are given.
+#: The draws that a prediction uses unless told, and with given records or a backbone.
 MOST_DRAWS, MOST_DRAWS_GIVEN = 1000, 250
 _CELLS_IN_A_CHUNK = 250_000  # sites x columns in one task
 _VALUES_AT_ONCE = 2_000_000  # draws x sites x columns in memory within a task
+_SITES_WITH_RARE = 64  # a task draws every rare species, so it must not be too short
 
 Chunk = tuple[Rows, np.ndarray | None]
 
@@ -43,7 +45,7 @@ def predict(
     client: Any = None,
 ) -> pd.DataFrame:
     """Sites by species, richness or traits. With `probability`: mean, lower and upper of each."""
-    query = make_query(result.model, of, kind, probability)
+    query = query_of_all(result, of, kind, probability)
     rows = rows_at(result.model, sites, unknown)
     values = encode_given(result.model, given, rows)
     note_unusable(int((~rows.usable).sum()))
@@ -53,7 +55,7 @@ def predict(
 
 def predictor_for(result: Result, most: int | None, conditioned: bool = False) -> Predictor:
     """The draws to predict with. Their number never depends on how many sites there are."""
-    usual = MOST_DRAWS_GIVEN if conditioned else MOST_DRAWS
+    usual = MOST_DRAWS_GIVEN if conditioned or result.rare is not None else MOST_DRAWS
     return Predictor.of(result, usual if most is None else most)
 
 
@@ -74,7 +76,7 @@ def predict_rows(
 ) -> pd.DataFrame:
     """Answer a query at some rows, with the same result however the work is shared out."""
     summary = np.empty((len(rows), len(query.statistics) * len(query.names)))
-    parts = list(blocks(len(rows), chunk_size(predictor, given is not None)))
+    parts = list(blocks(len(rows), chunk_size(predictor, query, given is not None)))
     chunks = [(rows[part], None if given is None else given[part]) for part in parts]
     answers = map_tasks(partial(predict_chunk, predictor, query), chunks, jobs=jobs, client=client)
     for part, answer in zip(parts, answers, strict=True):
@@ -82,8 +84,10 @@ def predict_rows(
     return query.table(summary, rows.labels)
 
 
-def chunk_size(predictor: Predictor, conditioned: bool) -> int:
+def chunk_size(predictor: Predictor, query: Query, conditioned: bool) -> int:
     """How many sites make one task."""
+    if query.rare is not None:
+        return _SITES_WITH_RARE
     return max(1, _CELLS_IN_A_CHUNK // len(predictor.layout.species) // (20 if conditioned else 1))
 
 
@@ -93,6 +97,11 @@ def predict_chunk(predictor: Predictor, query: Query, chunk: Chunk) -> np.ndarra
     summary = np.full((len(query.statistics), len(query.names), len(rows)), np.nan)
     informed = np.zeros(len(rows), bool) if given is None else ~np.isnan(given).all(axis=1)
     plain = rows.usable & ~informed
+    if query.rare is not None:
+        for chosen, records in ((plain, None), (rows.usable & informed, given)):
+            if chosen.any():
+                summary[..., chosen] = _all_species(predictor, query, rows, chosen, records)
+        return summary.reshape(-1, len(rows)).T
     if _has_shortcut(predictor, query):
         summary[0][:, plain] = query.combine(_mean_probability(predictor, rows.design[plain]))
     else:
@@ -103,6 +112,19 @@ def predict_chunk(predictor: Predictor, query: Query, chunk: Chunk) -> np.ndarra
             values, weights = conditional(predictor, rows[part], given[part], query.kind)
             summary[..., part] = query.summarise(values, weights)
     return summary.reshape(-1, len(rows)).T
+
+
+def _all_species(
+    predictor: Predictor, query: Query, rows: Rows, chosen: np.ndarray, given: np.ndarray | None
+) -> np.ndarray:
+    """The summaries at the chosen rows, for a backbone and the rarer species."""
+    if given is None:
+        parts = row_blocks(predictor, chosen)
+        plain = ((marginal(predictor, rows[part], query.kind), None) for part in parts)
+        return with_rare(predictor, query, rows[chosen], None, plain)
+    parts = row_blocks(predictor, chosen, points_for(len(predictor.draws)))
+    common = (conditional(predictor, rows[part], given[part], query.kind) for part in parts)
+    return with_rare(predictor, query, rows[chosen], given[chosen], common)
 
 
 def row_blocks(predictor: Predictor, chosen: np.ndarray, points: int = 1) -> Iterator[np.ndarray]:

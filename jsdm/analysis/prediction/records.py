@@ -12,7 +12,9 @@ from jsdm.common.labels import align, label_text, repeated
 from jsdm.common.wording import listing, source_of
 from jsdm.community.community import Community
 from jsdm.community.responses import Categories, from_frame
+from jsdm.community.sparse import part_of
 from jsdm.errors import InputError, note
+from jsdm.model.backbone import RareSpecies
 from jsdm.model.families import find_family
 from jsdm.model.response_checks import cell_problems, check_limits
 from jsdm.model.specification import Specification
@@ -28,6 +30,8 @@ def read_records(model: Specification, records: Any, what: str) -> pd.DataFrame:
     y, categories, source = _as_numbers(records, what)
     if twice := repeated(map(label_text, y.columns)):
         raise InputError(f"{source} has more than one column called {listing(twice)}. Keep one.")
+    if model.rare is not None:
+        y = _backbone_only(y, model.rare, source)
     species = model.community.y.columns
     positions = matched(y.columns, species, "species", source, "the fit")
     table = np.full((len(y), len(species)), np.nan)
@@ -76,6 +80,18 @@ def matched(
     for text in align(wanted, offered[np.unique(positions)], noun=noun, offered_in=offered_in)[1]:
         note(text)
     return positions
+
+
+def _backbone_only(y: pd.DataFrame, rare: RareSpecies, source: str) -> pd.DataFrame:
+    is_rare = rare.is_rare[
+        matched(y.columns, rare.community.y.columns, "species", source, "the fit")
+    ]
+    if is_rare.any():
+        note(
+            f"{source} has {is_rare.sum():,} species from outside the backbone, whose records are "
+            "not used: they neither inform predictions nor count in scores."
+        )
+    return part_of(y, np.arange(len(y)), ~is_rare)
 
 
 def _as_numbers(records: Any, what: str) -> tuple[pd.DataFrame, Categories, str]:

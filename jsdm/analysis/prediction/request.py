@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from jsdm.analysis.posterior.rare import RarePosterior
+from jsdm.analysis.posterior.result import Result
 from jsdm.errors import InputError, note
 from jsdm.model.specification import Specification
 
 STATISTICS = ("mean", "lower", "upper")
+
+
+class Rare(NamedTuple):
+    """The species outside a backbone: their mask, and the `prior_basis` of their coefficients."""
+
+    posterior: RarePosterior
+    is_rare: np.ndarray
+    basis: np.ndarray | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +37,7 @@ class Query:
     #: Which names take the median over draws. An expected count or amount is the exponential of
     #: a variance with a heavy-tailed posterior, so its own posterior mean is infinite.
     skewed: np.ndarray | None = None
+    rare: Rare | None = None
 
     @property
     def statistics(self) -> tuple[str, ...]:
@@ -36,15 +48,29 @@ class Query:
         """From (..., species, rows) to (..., names, rows)."""
         if self.of == "species":
             return values
+        return self.from_sums(self.sums(values, slice(None)))
+
+    def sums(self, values: np.ndarray, species: slice | np.ndarray) -> np.ndarray:
+        """What the values (..., species, rows) of some species add to richness or trait means."""
         values = np.nan_to_num(values)
         if self.traits is None:
             return values.sum(axis=-2, keepdims=True)
+        traits = self.traits[:, species]
+        return np.vstack([np.nan_to_num(traits), ~np.isnan(traits)]) @ values
+
+    def from_sums(self, sums: np.ndarray) -> np.ndarray:
+        """From the `sums` over all species to (..., names, rows)."""
+        if self.traits is None:
+            return sums
         with np.errstate(invalid="ignore"):
-            return (np.nan_to_num(self.traits) @ values) / (~np.isnan(self.traits) @ values)
+            return np.divide(*np.split(sums, 2, axis=-2))
 
     def summarise(self, values: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         """From (draws, species, rows), and weights (draws, rows), to (statistics, names, rows)."""
-        values = self.combine(values)
+        return self.describe(self.combine(values), weights)
+
+    def describe(self, values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+        """The same for values that are already combined."""
         mean = values.mean(axis=0) if weights is None else np.einsum("sji,si->ji", values, weights)
         if self.skewed is not None and self.skewed.any():
             mean[self.skewed] = _quantiles(values[:, self.skewed], np.array([0.5]), weights)[0]
@@ -83,6 +109,18 @@ def make_query(
     return Query(
         of, kind if alike else "presence", probability, traits.columns, traits.to_numpy().T
     )
+
+
+def query_of_all(result: Result, of: str, kind: str, probability: float | None) -> Query:
+    """The same, with the species outside a backbone too."""
+    query, rare = make_query(result.model, of, kind, probability), result.model.rare
+    if rare is None or result.rare is None:
+        return query
+    query = replace(query, rare=Rare(result.rare, rare.is_rare, result.model.design.prior_basis))
+    if of == "traits":
+        traits = _trait_values(rare.community.traits)
+        return replace(query, names=traits.columns, traits=traits.to_numpy().T)
+    return replace(query, names=rare.community.y.columns, skewed=None) if of == "species" else query
 
 
 def check_probability(probability: object) -> None:

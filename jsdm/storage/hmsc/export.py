@@ -171,7 +171,7 @@ def _level(grouping: Grouping) -> dict[str, Any]:
 
 def _differences(model: Specification) -> list[str]:
     """How the model that Hmsc will fit differs from this one."""
-    differences = []
+    differences = ["Only the backbone's species were exported."] if model.rare else []
     same = "hmsc_scaled" if _scales_responses(model) else "hmsc"
     as_in_hmsc = model.preset in ("hmsc", "hmsc_scaled")
     if not as_in_hmsc or not all(isinstance(g.prior, MGP) for g in model.levels):
