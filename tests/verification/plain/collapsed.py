@@ -28,13 +28,14 @@ KIND_NAMES = {
 
 
 def collapsed(model, s, stream):
-    stream.normals(len(s.columns(model.row_level)) * model.n)  # They are set aside, and not used.
+    stream.normals(len(model.row_columns(s)) * model.n)  # They are set aside, and not used.
     for j, kind in enumerate(model.kind):
         s = _visit(
-            Chart(model, s, j, GAUSSIAN if kind == LOGNORMAL else kind, model.row_level), stream
+            Chart(model, s, j, GAUSSIAN if kind == LOGNORMAL else kind, model.row_columns(s)),
+            stream,
         )
         if kind in (PROBIT, COVER):
-            mean, variance, *_ = model.given_others(s, j, model.row_level)
+            mean, variance, *_ = model.given_others(s, j, model.row_columns(s))
             s = draw_censored(model, s, j, mean, variance, stream.row(model.n))
     return row_factors(model, s, None)
 
@@ -42,19 +43,22 @@ def collapsed(model, s, stream):
 def direct_species(model, s, stream):
     kinds = (PROBIT, COVER, *LOGISTIC) if not model.imputed.all() else ()
     for j in np.flatnonzero(np.isin(model.kind, (LOGNORMAL, *kinds))):
-        s = _visit(Chart(model, s, j, model.kind[j], None), stream)
+        s = _visit(Chart(model, s, j, model.kind[j], np.array([], int)), stream)
     return s
 
 
 class Chart:
-    """The coordinates in which species j moves: a point x, and some numbers that are `held`."""
+    """The coordinates in which species j moves: a point x, and some numbers that are `held`.
 
-    def __init__(self, model, s, j, kind, level):
+    The `hidden` factors are integrated out.
+    """
+
+    def __init__(self, model, s, j, kind, hidden):
         s = s.put(j, z=np.nan) if kind in (PROBIT, COVER) else s
-        self.model, self.s, self.j, self.kind, self.level = model, s, j, kind, level
-        _, variance, (f, covariance), _ = model.given_others(s, j, level)
+        self.model, self.s, self.j, self.kind, self.hidden = model, s, j, kind, hidden
+        _, variance, (f, covariance), _ = model.given_others(s, j, hidden)
         effects, self.free = effects_of(s, j)
-        own = model.c + s.columns(level)
+        own = model.c + hidden
         self.design = np.vstack([model.problem.w.T, model.by_row(s)])
         self.covariance = np.zeros((len(effects), len(effects)))
         self.design[own], self.covariance[np.ix_(own, own)] = f, covariance
@@ -96,7 +100,7 @@ class Chart:
         jacobian = log_vector_jacobian(
             lambda rows: self.unfold(rows @ embed)[:, used], np.append(x, self.held)[used]
         )
-        return self.model.log_collapsed(self.point(x, free), self.j, self.level) + jacobian
+        return self.model.log_collapsed(self.point(x, free), self.j, self.hidden) + jacobian
 
     def metric(self):
         """The information at the typical coefficients, and the prior's. It is free of x."""

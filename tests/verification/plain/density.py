@@ -110,18 +110,18 @@ class Model:
     def log_joint(self, s):
         return self.log_prior(s) + self.log_likelihood(s)
 
-    def log_collapsed(self, s, j, level):
-        """`log_joint` with a level of rows integrated out. Only column j may lack latent values."""
-        mean, variance, _, others = self.given_others(s, j, level)
-        factors = sum(self.log_factor_prior(s, h) for h in s.columns(level))
+    def log_collapsed(self, s, j, own):
+        """`log_joint` with some row factors integrated out. Only column j may lack latents."""
+        mean, variance, _, others = self.given_others(s, j, own)
+        factors = sum(self.log_factor_prior(s, h) for h in own)
         return self.log_prior(s) - factors + others + self.log_cells(s, j, mean, variance).sum()
 
-    def given_others(self, s, j, level):
-        """Column j's mean and variance given the others' values, with a level integrated out.
+    def given_others(self, s, j, own):
+        """Column j's mean and variance given the others' values, with row factors integrated out.
 
-        Then come the mean and covariance of the level's factors, and the others' log density.
+        Then come the mean and covariance of those factors, and the others' log density.
         """
-        own, rest = s.columns(level), np.arange(self.p) != j
+        rest = np.arange(self.p) != j
         if not len(own):
             mean = self.predictor(s)
             others = sum(

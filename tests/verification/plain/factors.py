@@ -5,17 +5,20 @@ from functools import partial
 import numpy as np
 
 from jsdm.numerics.cell_kinds import BINOMIAL, COUNT, COVER, PROBIT, TRUNCATED
-from jsdm.sampler.gibbs import realign as tuning
-from tests.verification.plain.calculus import Gamma, metropolis, orbit, slide
+from jsdm.sampler.gibbs import realign
+from jsdm.sampler.gibbs import unit_factors as tuning
+from tests.verification.plain.calculus import Gamma, Gaussian, metropolis, orbit, slide
 
 
 def row_factors(model, s, stream):
     """Without a stream, they are set to their conditional means."""
-    own = s.columns(model.row_level)
+    own = model.row_columns(s)
     shape = (len(own), model.n)
     noise = stream.normals(np.prod(shape)).reshape(shape) if stream else np.zeros(shape)
     for i in range(model.n if len(own) else 0):
-        s = slide(model.log_joint, partial(_add, at=(own, i)), s, noise[:, i])
+        s = slide(
+            model.log_joint, partial(_add, at=(own, model.units[s.level[own], i])), s, noise[:, i]
+        )
     return s
 
 
@@ -28,11 +31,10 @@ def unit_factors(model, s, stream, level):
     for h in s.columns(level):
         for u, noise in enumerate(stream.normals(m)):
             s = slide(model.log_joint, partial(_add, at=([h], u)), s, [noise])
+        for members in model.clusters[level] if s.range_index[h] else ():
+            s = slide(model.log_joint, partial(_add, at=(h, members)), s, stream.normals(1))
         if len(roots) > 1:
-            old, new = s.range_index[h], _other_range(stream, s.range_index[h], len(roots))
-            move = partial(_recolour, h=h, new=new, by=np.linalg.solve(roots[new], roots[old]))
-            name = "range given innovations" if new != old else "same range"
-            s = metropolis(stream, name, model.log_joint, move, s)
+            s = _move_range(model, s, stream, h, roots)
         if s.range_index[h]:
             s = _elliptical_slice(model, s, stream, h, roots[s.range_index[h]])
     return s
@@ -45,8 +47,26 @@ def _other_range(stream, old, count):
     return new if 0 <= new < count else old
 
 
-def _recolour(s, h, new, by):
-    return s.put(h, range_index=new).put((h, slice(len(by))), factors=by @ s.factors[h, : len(by)])
+def _move_range(model, s, stream, h, roots):
+    """Hold each unit's standard score, given the earlier units and its own rows."""
+    at = (h, slice(len(roots[0])))
+    data = Gaussian.of(lambda x: model.log_likelihood(s.put(at, factors=x)), len(roots[0]))
+
+    def scores(index):
+        """They are a matrix times the values, less a vector."""
+        rows = roots[index].diagonal()[:, None] * roots[index] + np.diag(data.precision.diagonal())
+        return rows / np.sqrt(rows.diagonal())[:, None], data.slope / np.sqrt(rows.diagonal())
+
+    def move(s, new):
+        (matrix, vector), (new_matrix, new_vector) = scores(s.range_index[h]), scores(new)
+        values = np.linalg.solve(new_matrix, matrix @ s.factors[at] - vector + new_vector)
+        return s.put(h, range_index=new).put(at, factors=values)
+
+    for _ in range(tuning._RANGE_STEPS):
+        new = _other_range(stream, s.range_index[h], len(roots))
+        name = "range given scores" if new != s.range_index[h] else "same range"
+        s = metropolis(stream, name, model.log_joint, partial(move, new=new), s)
+    return s
 
 
 def _elliptical_slice(model, s, stream, h, root):
@@ -95,7 +115,7 @@ def alignment(model, s, stream, level):
             move = partial(_shift, h=h, terms=terms, tau=tau)
             s = slide(model.log_joint, move, s, stream.normals(model.c))
         rescale = partial(_rescale, h=h, sis=sis)
-        for _ in range(tuning._RANGE_STEPS if ranges > 1 else 0):
+        for _ in range(realign._RANGE_STEPS if ranges > 1 else 0):
             new = s.put(h, range_index=_other_range(stream, s.range_index[h], ranges))
             if sis:
                 masses = [_squared_scale(model, rescale, point).log_mass for point in (new, s)]

@@ -19,7 +19,7 @@ _ADAPTING = 0.2
 
 
 class Sampler(Model):
-    """A model, with the choices that a chain made: what it imputes, and what it integrates out."""
+    """A model, with the choices that a chain made: what it imputes, and how it groups units."""
 
     def __init__(self, chain, y):
         state, y = chain.state, y.copy()
@@ -27,8 +27,16 @@ class Sampler(Model):
         for j, order in self.orders.items():
             y[j, order.rows] = np.repeat(np.arange(len(order.ties) - 1), np.diff(order.ties))
         super().__init__(state.problem, y, [field.unit for field in state.fields])
-        self.imputed, self.row_level = ~state.cells.weighted, state.row_level
-        self.adapting = _ADAPTING
+        self.imputed, self.adapting = ~state.cells.weighted, _ADAPTING
+        self.clusters = [
+            [field.by_cluster[start:stop] for start, stop in field.clusters]
+            for field in state.fields
+        ]
+
+    def row_columns(self, s):
+        """The factors that are independent from row to row, unless some cells are weighted."""
+        by_row = np.array([len(rows) == self.n for rows in self.first_rows]) & self.imputed.all()
+        return np.flatnonzero(by_row[s.level] & (s.range_index == 0))
 
 
 def start(case, seed):

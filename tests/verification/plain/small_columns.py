@@ -30,7 +30,7 @@ def small_columns(model, s, stream, level):
 
 
 def _is_small(s, h):
-    return 0 < s.on[h].sum() <= tuning._MOST_MEMBERS
+    return 0 < s.on[h].sum() <= tuning._MOST_MEMBERS and s.range_index[h] == 0
 
 
 def _members(model, s, stream, h):
@@ -91,7 +91,7 @@ def _make_room(model, s, loadings, sign=1):
 
 
 def _complete(model, s, h, rest):
-    s = s.put(h, factors=rest[: model.n])
+    s = s.put((h, model.units[s.level[h]]), factors=rest[: model.n])
     return s.put(h, shift=rest[model.n :]) if model.problem.tau else s
 
 

@@ -24,7 +24,7 @@ def test_the_collapsed_density_is_the_integral_over_the_row_factors(drawn):
     whole = Gaussian.of(lambda x: model.log_joint(s.but(factors=x.reshape(shape))), s.factors.size)
     assert s.loadings.any()
     for j in range(model.p):
-        assert model.log_collapsed(s, j, 0) == pytest.approx(whole.log_mass, abs=1e-8)
+        assert model.log_collapsed(s, j, s.columns(0)) == pytest.approx(whole.log_mass, abs=1e-8)
 
 
 def test_a_cell_without_its_latent_value_is_the_integral_over_it(drawn):

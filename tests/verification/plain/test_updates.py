@@ -34,12 +34,14 @@ CASES = geweke.CASES | {
         (PROBIT, GAUSSIAN, GAUSSIAN),
         (Level(_STRONG, tuple(i // 3 for i in _ROWS)), Level(_STRONG, _ROWS)),
     ),
+    "two by row": Case(levels=(geweke.PAIRS, geweke.TIME, Level())),
     "dense in time": Case(levels=(replace(geweke.TIME, prior=geweke.SMALL_CUSP),), tau=0.0),
     # More than the 16 rows, species or columns that compiled code takes at once.
     "long": Case((*_UNIT_NOISE, LOGNORMAL), levels=(Level(unit=_ROWS),)),
     "long, in space": Case(
         (PROBIT, COUNT, GAUSSIAN), (Level(unit=_ROWS, points=_SCATTERED, neighbours=3),)
     ),
+    "long, exact": Case(levels=(Level(unit=_ROWS, points=_SCATTERED, neighbours=17),)),
     "wide": Case((PROBIT,) * 17),
     "many factors": Case((PROBIT, GAUSSIAN), (Level(SIS(18.0, 3.0, 0.5, c_p=0.6)),), missing=()),
     "very long": Case((PROBIT, GAUSSIAN), (Level(unit=tuple(range(50))),), missing=()),
@@ -123,17 +125,16 @@ UPDATES = {
             "ordinal": _for_kinds("ranked"),
             "cover": _for_kinds("cover"),
             **_once("unweighted", "mixed", "nested levels", "exact process", "MGP", "long"),
-            **_once("many factors"),
+            **_once("many factors", "two by row"),
         },
         least_states=1,
     ),
-    "row factors": Update(
-        factors.row_factors, _once("unweighted", "nested levels", "hurdle", "long")
-    ),
+    "row factors": Update(factors.row_factors, _once("unweighted", "two by row", "hurdle", "long")),
     "unit factors": Update(
         factors.unit_factors,
         {
-            "exact process": ["range given innovations", "slice"],
+            "clusters": ["range given scores", "slice"],
+            **_once("exact process", "clusters on a line", "long, exact"),
             **_once("crossed levels", "all together", "long, in space"),
         },
     ),
@@ -151,7 +152,7 @@ UPDATES = {
                 ("default", "unweighted"), ("small birth of several", "small death of several")
             ),
             "mixed": ["small birth of one", "small death of one"],
-            **_once("paper", "nested levels", "learned slab", "long"),
+            **_once("paper", "two by row", "learned slab", "long"),
         },
         least_states=1,
     ),
@@ -179,9 +180,7 @@ UPDATES = {
 
 
 @pytest.mark.parametrize("name", UPDATES)
-def test_an_update_agrees_with_its_plain_version(name, request):
-    if name == "small columns":
-        request.applymarker(pytest.mark.xfail(reason="a death redraws the first member's z"))
+def test_an_update_agrees_with_its_plain_version(name):
     plain, cases, least_states = UPDATES[name]
     for case, moves in cases.items():
         unseen = set(product(moves, (True, False)))
