@@ -1,7 +1,7 @@
 """How well networks are recovered from simulated communities, beside Hmsc.
 
 Run it with `python -m benchmarks.networks`. Fits are kept in `--out`, so a second run makes only
-those that are missing. Hmsc needs Rscript and the R package. The tables go into docs/networks.md.
+those that are missing. Hmsc needs Rscript and the R package. The tables go into docs/recovery.md.
 """
 
 import argparse
@@ -20,7 +20,7 @@ import jsdm
 from benchmarks.marked import markdown_table, replace_marked
 from benchmarks.speed.peers import NotInstalled, check_installed
 
-PAGE = Path(__file__).parents[1] / "docs/networks.md"
+PAGE = Path(__file__).parents[1] / "docs/recovery.md"
 HMSC = "Hmsc"
 FALSE_DISCOVERY = 0.05
 _DRAWS = 250
