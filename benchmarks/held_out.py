@@ -1,4 +1,4 @@
-"""Held-out scores of both presets on four real communities, beside those recorded for Hmsc.
+"""Held-out scores of three presets on five real communities, beside those recorded for Hmsc.
 
 Run it with `python -m benchmarks.held_out`. Each score is kept as it is made, so a stopped run
 continues when the command is repeated. It needs the communities, and their folds, under JSDM_DATA.
@@ -26,10 +26,13 @@ HMSC = {
     "swiss-birds": (-33.91, 0.816),
     "beech-fungi": (-29.13, 0.750),
 }
-PRESETS = ("default", "paper")
+#: Each is compared with the first, site by site.
+PRESETS = ("default", "sparse", "paper")
+COMMUNITIES = (*HMSC, "zooplankton")
 _HELD_OUT = {"beech-fungi": [1]}
 _FEWEST_FOR_AUC = 5
 _CHAINS = 2
+_FOLDS = 4  # for a community that has none of its own
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,8 @@ class Task:
 def score(task: Task) -> dict[str, float]:
     """Cross-validate on the community's own folds, with two chains a fit."""
     model = survey_model(task.community, preset=task.preset)
-    folds = read_sites(folder_of(task.community) / "folds.csv", like=model.community)["split1"]
+    path = folder_of(task.community) / "folds.csv"
+    folds = read_sites(path, like=model.community)["split1"] if path.exists() else _FOLDS
     draws = min(task.draws // _CHAINS, task.sweeps // 2)
     thin = max(1, task.sweeps * 3 // 4 // draws)
     scores = jsdm.cross_validate(
@@ -64,26 +68,30 @@ def score(task: Task) -> dict[str, float]:
     auc = scores.species.loc[common, "auc"]
     return {
         "joint": scores.joint,
-        "joint_error": scores.sites["joint"].sem(),
         "auc": auc.mean(),
-        "auc_error": auc.sem(),
         "sites": len(scores.sites),
         "species": len(auc),
         "unmixed": scores.folds["unmixed"].max(),
+        **{f"site {number}": value for number, value in enumerate(scores.sites["joint"])},
     }
 
 
 def table(scores: pd.DataFrame) -> str:
-    """A row for each community and model, with standard errors in brackets."""
+    """A row for each community and model, with paired standard errors in brackets."""
     rows = []
     for name, own in scores.groupby("community", sort=False):
         title = f"{name} ({own['sites'].iloc[0]:.0f} sites, {own['species'].iloc[0]:.0f} species)"
-        rows.append([title, "Hmsc", f"{HMSC[name][0]:.2f}", f"{HMSC[name][1]:.3f}", "", ""])
-        for row in own.itertuples():
-            joint = f"{row.joint:.2f} ({row.joint_error:.2f})"
-            auc = f"{row.auc:.3f} ({row.auc_error:.3f})"
-            rows.append(["", row.preset, joint, auc, f"{row.sweeps:,}", f"{row.unmixed:.0%}"])
-    header = ["Community", "Model", "Joint score", "Mean AUC", "Sweeps a chain", "Unmixed"]
+        by_site = own.filter(like="site ").dropna(axis=1)
+        for label, row in own.iterrows():
+            gap = by_site.loc[label] - by_site.iloc[0]
+            against = f"{gap.mean():+.2f} ({gap.sem():.2f})" if gap.any() else ""
+            cells = [f"{row.joint:.2f}", against, f"{row.auc:.3f}", f"{row.sweeps:,}"]
+            rows.append([title, row.preset, *cells, f"{row.unmixed:.0%}"])
+            title = ""
+        if name in HMSC:
+            rows.append(["", "Hmsc", f"{HMSC[name][0]:.2f}", "", f"{HMSC[name][1]:.3f}", "", ""])
+    header = ["Community", "Model", "Joint score", "Less the default's", "Mean AUC"]
+    header += ["Sweeps a chain", "Unmixed"]
     return markdown_table(header, rows)
 
 
@@ -104,7 +112,7 @@ def _tasks(arguments: argparse.Namespace) -> list[Task]:
 def main(words: list[str] | None = None) -> None:
     """Print the table."""
     parser = argparse.ArgumentParser("python -m benchmarks.held_out", description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=HMSC, default=list(HMSC))
+    parser.add_argument("--only", nargs="+", choices=COMMUNITIES, default=list(COMMUNITIES))
     parser.add_argument(
         "--sweeps", nargs="+", type=int, default=[], help="a chain's length: one, or one for each"
     )
