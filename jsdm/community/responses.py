@@ -63,9 +63,9 @@ def from_frame(y: pd.DataFrame, source: str, notes: list[str]) -> tuple[pd.DataF
         return _from_sparse(y, source, notes), categories
     if any(dtype.kind not in "biuf" for dtype in y.dtypes):
         y = _text_decoded(y.infer_objects(), source, notes)
-        for name in y.columns[[dtype == "category" for dtype in y.dtypes]]:
-            categories[name] = tuple(map(label_text, y[name].cat.categories))
-            y[name] = y[name].cat.codes.where(y[name].notna())
+        for label in y.columns[[dtype == "category" for dtype in y.dtypes]]:
+            categories[label] = tuple(map(label_text, y[label].cat.categories))
+            y[label] = y[label].cat.codes.where(y[label].notna())
     values = y.to_numpy(dtype=float, na_value=np.nan, copy=True)
 
     def name(cells: np.ndarray) -> str:

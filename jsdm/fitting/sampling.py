@@ -144,7 +144,7 @@ class Sampling:
     def _chosen(self, sweeps: Container[int]) -> list[ChosenDraws]:
         """Each chain's draws at these sweeps, in a run that goes in stages."""
         logged = self._planned.logged(self._base.settings["sweeps"], self._driver.rear)
-        states = self._base.states or [{}] * len(self._tracks)
+        states = self._base.states or tuple({} for _ in self._tracks)
         return [
             ChosenDraws([held_in(state), (track.log, logged)], sweeps)
             for state, track in zip(states, self._tracks, strict=True)

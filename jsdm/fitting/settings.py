@@ -56,7 +56,7 @@ class Settings:
         ahead = [stage for stage in self.stages if self._end(stage) > sweeps]
         return min(
             warmup + thin * (max(0, sweeps - warmup) // thin + 1)
-            for warmup, thin in ahead or [(self.warmup, self.thin)]
+            for warmup, thin in ahead or [Stage(self.warmup, self.thin)]
         )
 
     def logged(self, after: int, up_to: int) -> list[int]:

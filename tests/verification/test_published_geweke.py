@@ -17,7 +17,7 @@ SITES, SPECIES, COLUMNS = 5, 4, 4
 FALSE_ALARM = 1e-3
 
 
-def make_setup(gaussian, paper):
+def make_setup(gaussian, paper, groups=(0, 0, 0, 0), b_theta_shape=None):
     rng = np.random.default_rng(0)
     y = np.zeros((SITES, SPECIES))
     y[0, 0] = y[1, 3] = np.nan
@@ -29,12 +29,14 @@ def make_setup(gaussian, paper):
         y,
         np.array(gaussian),
         w,
-        x,
+        np.array(groups),
+        np.hstack([x * np.equal(groups, group)[:, None] for group in range(max(groups) + 1)]),
         sparsity,
         alpha=2.0,
         a_theta=3.0,
         b_theta=2.5,
-        sigma_beta=1.2,
+        b_theta_shape=b_theta_shape,
+        sigma_beta=np.array([1.6, 1.2]),
         c_p=0.8,
         tau=0.0 if paper else 0.5,
         sigma_b=0.6,
@@ -48,19 +50,23 @@ SETUPS = {
     "probit": make_setup([False] * 4, paper=True),
     "gaussian": make_setup([True] * 4, paper=True),
     "mixed, with V and A learned": make_setup([True, False] * 2, paper=False),
+    "two groups, learned slab": make_setup([True, False] * 2, False, (0, 1, 0, 1), 3.0),
 }
 
 
 def from_prior(setup, rng):
-    columns = draw_columns(setup, COLUMNS, rng)
+    shape = setup.b_theta_shape
+    slab = rng.gamma(shape, setup.b_theta / shape) if shape else setup.b_theta
+    columns = draw_columns(setup, slab, COLUMNS, rng)
     columns["rho"] = rng.random(COLUMNS) < np.cumprod(1 - columns["v"])
-    root = rng.standard_normal((2, 3))
-    covariance = np.linalg.inv(root @ root.T) if setup.learn_v else np.eye(2)
-    b = rng.normal(0, setup.sigma_b, (2, 2))
-    mu = setup.x @ b.T + rng.standard_normal((SPECIES, 2)) @ np.linalg.cholesky(covariance).T
+    root = rng.standard_normal((setup.group.max() + 1, 2, 3))
+    covariance = np.linalg.inv(root @ root.mT) if setup.learn_v else np.eye(2)[None]
+    b = rng.normal(0, setup.sigma_b, (2, setup.x.shape[1]))
+    scatter = np.linalg.cholesky(covariance)[setup.group] @ rng.standard_normal((SPECIES, 2, 1))
+    mu = setup.x @ b.T + scatter[..., 0]
     precision = rng.gamma(setup.a_sigma, 1 / setup.b_sigma, SPECIES)
     sigma2 = np.where(setup.gaussian, 1 / precision, 1.0)
-    return State(setup.y.copy(), mu, b, covariance, sigma2, **columns)
+    return State(setup.y.copy(), mu, b, covariance, np.array(slab), sigma2, **columns)
 
 
 def with_new_data(setup, state, rng):
@@ -77,8 +83,9 @@ def statistics(setup, state):
         "|mu|": abs(state.mu),
         "|mu - b x|": abs(deviation),
         "|b|": abs(state.b),
-        "V": np.diag(state.V),
-        "V with mu": state.V[0, 1] * deviation[:, 0] * deviation[:, 1],
+        "V": np.diagonal(state.V, axis1=1, axis2=2),
+        "b_theta": state.b_theta / 3,
+        "V with mu": state.V[setup.group, 0, 1] * deviation[:, 0] * deviation[:, 1],
         "sigma2": state.sigma2,
         "theta": state.theta,
         "|lambda*|": abs(state.lambda_star),

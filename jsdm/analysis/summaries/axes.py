@@ -29,7 +29,7 @@ def principal_axes(loadings: np.ndarray, count: int) -> np.ndarray:
         product = LinearOperator(
             (species, species), lambda v: columns.T @ (columns @ v), dtype=columns.dtype
         )
-        start = np.random.default_rng(0).random(species).astype(columns.dtype)
+        start = np.asarray(np.random.default_rng(0).random(species), columns.dtype)
         values, vectors = eigsh(product, count, v0=start, tol=1e-6)
     order = np.argsort(-values)[:count]
     axes = vectors[:, order] * np.sqrt(values[order].clip(min=0) / draws)

@@ -42,9 +42,9 @@ class _Tables(NamedTuple):
 
 
 class _Matched(NamedTuple):
-    """One level's matching, of the draws at the flat `index`."""
+    """One level's matching, of the draws at these flat indices."""
 
-    index: np.ndarray
+    draws: np.ndarray
     matching: Matching
     names: pd.Index
 
@@ -205,7 +205,7 @@ def _sparsity_effects(
     if not isinstance(prior, SIS) or "sparsity_effect" not in result.posterior:
         return _no_tables().sparsity_effect
     design = result.model.sparsity_design
-    effects = pick(result, "sparsity_effect", matched.index)[..., factor_columns(result, level)]
+    effects = pick(result, "sparsity_effect", matched.draws)[..., factor_columns(result, level)]
     traits = pd.Index(design.terms, name="trait")
     table = _estimates(result, matched, effects @ matched.matching.partners, traits, probability)
     spreads = np.full(len(traits), prior.sigma_beta)

@@ -70,7 +70,7 @@ def _by_site(
     coef, loadings = (part / np.where(spread > 0, spread, 1) for part in (coef, loadings))
     fixed = np.zeros((len(design), 1 + len(terms)))
     for number, own in enumerate([list(range(design.shape[1])), *terms]):
-        stacked = np.linalg.qr(np.concatenate(coef[..., own]), mode="r")
+        stacked = np.asarray(np.linalg.qr(np.concatenate(coef[..., own]), mode="r"))
         fixed[:, number] = _variance(centred[:, own], stacked)
     random, inner = np.zeros((len(design), len(levels))), loadings.mT @ loadings
     for draw, block, mean, covariance in given_records(result, index) if levels else ():
