@@ -107,10 +107,11 @@ class NoData(Exception):
 
 
 def folder_of(name: str) -> Path:
-    """Give a community's folder."""
+    """Give the folder of a community, or else the one of this name."""
+    within = SURVEYS[name].folder if name in SURVEYS else name
     root = os.environ.get("JSDM_DATA")
-    if not root or not (folder := Path(root, SURVEYS[name].folder)).is_dir():
-        raise NoData(f"needs {SURVEYS[name].folder} in the folder that JSDM_DATA names")
+    if not root or not (folder := Path(root, within)).is_dir():
+        raise NoData(f"needs {within} in the folder that JSDM_DATA names")
     return folder
 
 

@@ -48,6 +48,15 @@ class Model(PriorTools, Specification):
         Fit the species with at least this many occurrences jointly, and then each rarer one given
         that fit: an approximation, for presence in thousands of species. `community` is then the
         backbone's. Predictions and tables by species cover all species.
+    smooth
+        Give each species its own surfaces over the formula's numeric variables, and over space if
+        there are coordinates. In a formula, `s(x)` and `s(x, y)` do so for chosen variables.
+    select
+        Let each species leave out each group of terms. A mapping such as {"Temp": 0.2} names the
+        variables that may be left out, and fixes their prior chances of being in.
+    reduce, gradients
+        A formula of further covariates that act only through a few learned gradients, and how many
+        of those there are: by default 2.
     """
 
     def fit(

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from jsdm.analysis.posterior import diagnostics, quantities
+from jsdm.analysis.posterior.conditions import held_at
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.summaries import associations, estimates, network, variance
 from jsdm.analysis.summaries.rare import of_all_species
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from jsdm.analysis.summaries.ordination import Ordination
     from jsdm.analysis.summaries.representative import Representative
     from jsdm.plots.front import Plots
+
+At = Mapping[str, Any] | None
 
 
 class Summaries(Result):
@@ -44,7 +47,8 @@ class Summaries(Result):
         ----------
         quantity
             "coef", "trait_effect", "trait_share", "n_factors", "variance_explained" or, where the
-            model has them, "range", "phylogenetic_signal", "dispersion" and "noise_variance".
+            model has them, "range", "time_range", "surface_scale", "inclusion", "gradient",
+            "phylogenetic_signal", "dispersion" and "noise_variance".
         units
             Numeric terms count per standard deviation, or with "original" per unit of their own.
             With "centred", products and powers are those of centred variables.
@@ -115,7 +119,9 @@ class Summaries(Result):
         """Whether the chains have `converged`, with a `message` that says what to do if not."""
         return diagnostics.verdict(self)
 
-    def correlation(self, *, level: str | None = None, kind: str = "residual") -> pd.DataFrame:
+    def correlation(
+        self, *, level: str | None = None, kind: str = "residual", at: At = None
+    ) -> pd.DataFrame:
         """Species by species: the posterior mean correlation.
 
         Parameters
@@ -126,12 +132,15 @@ class Summaries(Result):
             "residual" is what the covariates leave, noise included, and "partial" is that given all
             other species. "environment" is the correlation, over the fitted sites, of what the
             covariates predict for two species.
+        at
+            Values for the covariates of levels with `by=`, as in {"Temp": 2}. Without it, such a
+            level counts with its mean variance over the fitted sites.
 
         Examples
         --------
         >>> fit.correlation(kind="environment").loc["Parus_major"]  # doctest: +SKIP
         """
-        return associations.estimate(self, kind, level)
+        return associations.estimate(held_at(self, at), kind, level)
 
     def partial_correlation(self, *, level: str | None = None) -> pd.DataFrame:
         """Species by species: the residual correlation given all other species."""
@@ -152,12 +161,13 @@ class Summaries(Result):
         min_support: float | None = None,
         false_discovery: float | None = None,
         probability: float = 0.9,
+        at: At = None,
     ) -> pd.DataFrame:
         """A row per supported pair, strongest first: its correlation, interval and support.
 
         Parameters
         ----------
-        kind, level
+        kind, level, at
             As in `correlation`.
         min_support
             The least support of a pair: 0.95, unless `false_discovery` chooses the pairs.
@@ -171,7 +181,7 @@ class Summaries(Result):
         >>> fit.associations(kind="partial", false_discovery=0.05)  # doctest: +SKIP
         """
         return associations.associations(
-            self,
+            held_at(self, at),
             level,
             kind=kind,
             min_support=min_support,
@@ -187,12 +197,13 @@ class Summaries(Result):
         threshold: float | None = None,
         min_support: float | None = None,
         false_discovery: float | None = None,
+        at: At = None,
     ) -> nx.Graph:
         """The graph of associations between species.
 
         Parameters
         ----------
-        kind, level
+        kind, level, at
             As in `correlation`.
         false_discovery
             Keep the largest set of edges whose expected share of wrong signs is at most this. A
@@ -215,7 +226,7 @@ class Summaries(Result):
         >>> graph.nodes["Parus_major"]["firmness"]  # doctest: +SKIP
         """
         return network.network(
-            self,
+            held_at(self, at),
             kind,
             level,
             threshold=threshold,
@@ -263,12 +274,13 @@ class Summaries(Result):
         return factor_map(self, level, sites=sites)
 
     def ordination(
-        self, *, level: str | None = None, axes: int = 2, covariates: bool = False
+        self, *, level: str | None = None, axes: int = 2, covariates: bool | str = False
     ) -> Ordination:
         """Scores of `sites`, `species` and `covariates` on the leading axes.
 
         The axes are those of the residual correlations. With `covariates=True` they are those of
-        all that the model explains, so that the covariates' gradients show too.
+        all that the model explains, so that the covariates' gradients show too. With "only" they
+        are those of the covariates alone: a constrained ordination.
         """
         from jsdm.analysis.summaries.ordination import ordination
 

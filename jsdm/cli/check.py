@@ -79,8 +79,14 @@ def _check_terms(
     """Try each formula by itself, since building a model stops at the first that fails."""
     from jsdm.community.incomplete import incomplete_rows
     from jsdm.formula.design import build_design, evaluate_term
+    from jsdm.formula.terms import without_surfaces
 
-    formulas = [(sites, model.formula, "sites"), (traits, model.trait_formula, "traits")]
+    linear = None
+    if sites is not None:
+        with problems.collect():
+            linear, _ = without_surfaces(model.formula, list(map(str, sites)), lambda _: False)
+    formulas = [(sites, linear, "sites"), (sites, model.reduce, "sites")]
+    formulas.append((traits, model.trait_formula, "traits"))
     for table, formula, what in [*formulas, (traits, model.sparsity_formula, "traits")]:
         if table is not None and formula is not None:
             with problems.collect():
@@ -97,7 +103,8 @@ def _check_terms(
 
 def _without_terms(model: ModelOptions) -> ModelOptions:
     """Give the same model with intercepts alone, so that its responses and levels are checked."""
-    return replace(model, formula="1", trait_formula=None, sparsity_formula=None, offset=None)
+    unused = dict.fromkeys(["trait_formula", "sparsity_formula", "offset", "reduce", "gradients"])
+    return replace(model, formula="1", smooth=False, select=False, **unused)
 
 
 def _print_needs(model: Model, length: LengthOptions, jobs: int | None) -> None:

@@ -14,6 +14,8 @@ from jsdm.model.levels import Level
 from jsdm.model.priors import BUILT_IN, Prior
 
 _CALL = re.compile(r"\s*(\w+)\s*(?:\((.*)\))?\s*")
+#: LEVEL=TERM, where the sign is no part of a test such as a == b or a >= b.
+_NAMED = re.compile(r"([^=<>!(]+)=([^=].*)")
 
 
 class LevelFlags(Protocol):
@@ -23,13 +25,19 @@ class LevelFlags(Protocol):
     spatial: list[str] | None
     temporal: list[str] | None
     space: bool
+    space_time: list[str] | None
+    distances: list[str] | None
+    by: list[str] | None
+    max_factors: int | None
     neighbours: int | None
     no_site_level: bool
 
 
 def levels_from(options: LevelFlags, community: Community) -> list[Level]:
-    """Return the levels of --level, --spatial, --temporal and --space, then the site level."""
-    if options.neighbours is not None and not (options.spatial or options.space):
+    """Return the levels that the options name, then the site level, then those of --by."""
+    if options.neighbours is not None and not (
+        options.spatial or options.space or options.space_time
+    ):
         raise InputError("--neighbours applies to spatial levels. Give --spatial or --space too.")
     in_space = {"spatial": True, "neighbours": options.neighbours}
     kinds: list[tuple[list[str] | None, dict[str, Any]]] = [
@@ -45,8 +53,25 @@ def levels_from(options: LevelFlags, community: Community) -> list[Level]:
                 level = named.get(column, Level(column))
                 named[column] = replace(level, within=tuple(columns[:depth]) or level.within)
             named[columns[-1]] = replace(named[columns[-1]], **kind)
-    space = [Level(None, **in_space)] if options.space else []  # type: ignore[arg-type]
-    return [*named.values(), *space, *([] if options.no_site_level else [Level()])]
+    for entry in options.distances or []:
+        column, _, file = entry.partition("=")
+        if not file:
+            raise InputError(f"--distances {entry} needs a column and a file: Lake=distances.csv.")
+        named[column] = replace(named.get(column, Level(column)), distances=file)
+    levels, space = list(named.values()), Level(spatial=True, neighbours=options.neighbours)
+    levels += [space] * options.space
+    for entry in options.space_time or []:
+        place, _, time = entry.rpartition("=")
+        levels.append(replace(space, column=place or None, temporal=time))
+    levels += [] if options.no_site_level else [Level()]
+    like = {"space": space, "site": Level()} | {c: Level(c) for c in community.sites.columns}
+    like |= {level.name: level for level in levels}
+    for entry in options.by or []:
+        name, term = ("", entry) if (found := _NAMED.fullmatch(entry)) is None else found.groups()
+        if name and name not in like:
+            raise InputError(f"--by names the level {name!r}. Choose from {listing(like, 25)}.")
+        levels.append(replace(like[name] if name else Level(), by=term))
+    return [replace(level, max_factors=options.max_factors) for level in levels]
 
 
 def families_from(entries: list[str], community: Community) -> str | dict[Any, str]:

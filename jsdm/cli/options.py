@@ -57,7 +57,7 @@ class DataOptions:
         option("FILE", "Covariates, a row for each site or plot. Repeat it for more tables."),
     ] = None
     traits: Annotated[list[str] | None, option("FILE", "Traits, a row for each species.")] = None
-    coordinates: Annotated[str | None, option("X,Y", "Site columns: east, then north.")] = None
+    coordinates: Annotated[str | None, option("X,Y[,Z]", "Site columns: east, then north.")] = None
     crs: Annotated[str | None, option("CODE", "The coordinates' system, as EPSG:4326.")] = None
     tree: Annotated[str | None, option("FILE", "A Newick or Nexus phylogeny.")] = None
     taxonomy: Annotated[
@@ -165,6 +165,18 @@ class ModelOptions:
     spatial: Annotated[list[str] | None, option("COLUMN", "A spatial random level.")] = None
     temporal: Annotated[list[str] | None, option("COLUMN", "A temporal random level.")] = None
     space: Annotated[bool, switch("--space", "A spatial level with a unit per location.")] = False
+    space_time: Annotated[
+        list[str] | None,
+        option("[PLACE=]TIME", "One field in space and time, with a unit per place and time."),
+    ] = None
+    distances: Annotated[
+        list[str] | None, option("COLUMN=FILE", "A level whose units lie at these distances.")
+    ] = None
+    by: Annotated[
+        list[str] | None,
+        option("[LEVEL=]TERM", "Add a level like this one, or like the rows', times a covariate."),
+    ] = None
+    max_factors: Annotated[int | None, option("K", "At most K factors in each level.")] = None
     neighbours: Annotated[
         int | None, option("N", "Use N nearest neighbours in spatial levels.")
     ] = None
@@ -174,6 +186,16 @@ class ModelOptions:
     no_phylogeny: Annotated[
         bool, switch("--no-phylogeny", "Use the tree only for --clades and --eigenvectors.")
     ] = False
+    smooth: Annotated[
+        bool, switch("--smooth", "Give each species surfaces over the covariates and space.")
+    ] = False
+    select: Annotated[
+        bool, switch("--select", "Let each species leave out each group of terms.")
+    ] = False
+    reduce: Annotated[
+        str | None, option("FORMULA", "Covariates that act through a few learned gradients.")
+    ] = None
+    gradients: Annotated[int | None, option("K", "How many gradients; by default 2.")] = None
     backbone: Annotated[
         int | None,
         option("N", "Fit species with N occurrences jointly, and rarer ones given them."),
@@ -190,7 +212,7 @@ class ModelOptions:
         from jsdm.api.model import Model
         from jsdm.cli.model_flags import families_from, levels_from, prior_from
 
-        if self.formula is None and community.sites.shape[1] > len(
+        if self.formula is self.reduce is None and community.sites.shape[1] > len(
             community.coordinate_names or ()
         ):
             note('There is no --formula, so no covariate is used. Give one, or "1" to say so.')
@@ -204,6 +226,10 @@ class ModelOptions:
             levels=levels_from(self, community),
             offset=self.offset,
             backbone=self.backbone,
+            smooth=self.smooth,
+            select=self.select,
+            reduce=self.reduce,
+            gradients=self.gradients,
             trials=int(self.trials) if self.trials and self.trials.isdecimal() else self.trials,
             sparsity_formula=self.sparsity_formula,
             phylogeny=False if self.no_phylogeny else None,

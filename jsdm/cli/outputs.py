@@ -54,7 +54,10 @@ def _tables(result: Result, folder: Path) -> Iterator[Path]:
         yield _table(summary(result, "trait_share"), folder / "trait_share.csv")
     if (contrasts := all_contrasts(result)) is not None:
         yield _table(contrasts, folder / "contrasts.csv")
-    if model.levels or len(model.design.terms) > 1:
+    for name, part in (("inclusion", model.selection), ("gradient", model.reduction)):
+        if part is not None:
+            yield _table(summary(result, name), folder / f"{name}.csv")
+    if model.levels or model.regressors.shape[1] > 1:
         yield _table(
             of_all_species(result, variance_partitioning), folder / "variance_partitioning.csv"
         )

@@ -1,8 +1,9 @@
 """Checks of the arguments that users pass."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,3 +47,17 @@ def positions(name: str, wanted: object, labels: pd.Index) -> np.ndarray:
         if text not in known:
             check_choice(name, text, known)
     return np.array([known[text] for text in texts])
+
+
+def check_fixed(at: Mapping[str, Any] | None, allowed: list[str]) -> dict[str, Any]:
+    """Check the values at which a user holds some columns."""
+    if at is None:
+        return {}
+    if not isinstance(at, Mapping) or not all(map(pd.api.types.is_scalar, at.values())):
+        raise InputError('at takes one value for each column, as in at={"Habitat": "Co"}.')
+    if strange := [name for name in at if name not in allowed]:
+        raise InputError(
+            f"at names {listing(strange)}, which can't be fixed here. "
+            f"Choose from {listing(allowed, 25) or 'nothing: the model has no such column'}."
+        )
+    return dict(at)

@@ -23,10 +23,10 @@ _PLANAR = [
 
 @dataclass(frozen=True)
 class Places:
-    """The sites' x and y, the columns that they came from, their CRS, and notes."""
+    """The sites' x, y and any z, the columns that they came from, their CRS, and notes."""
 
     table: pd.DataFrame | None = None
-    names: tuple[str, str] | None = None
+    names: tuple[str, ...] | None = None
     crs: str | None = None
     notes: tuple[str, ...] = ()
 
@@ -34,12 +34,12 @@ class Places:
 class Placed(Protocol):
     """What new sites need to know of a community."""
 
-    coordinate_names: tuple[str, str] | None
+    coordinate_names: tuple[str, ...] | None
     crs: str | None
 
 
 def locate(sites: pd.DataFrame, coordinates: Any, crs: Any) -> Places:
-    """Take coordinates from two named columns, a table of their own, or the sites' geometry."""
+    """Take coordinates from named columns, a table of their own, or the sites' geometry."""
     crs, source = crs_text(crs), source_of(sites, "sites")
     notes: list[str] = []
     if coordinates is None and not has_geometry(sites):
@@ -47,7 +47,8 @@ def locate(sites: pd.DataFrame, coordinates: Any, crs: Any) -> Places:
             raise InputError("A CRS needs coordinates. Name them, as in coordinates=('x', 'y').")
         return Places()
     if coordinates is None:
-        names, xy = ("x", "y"), _from_geometry(sites, crs)
+        names: tuple[str, ...] = ("x", "y")
+        xy = _from_geometry(sites, crs)
         crs = crs or crs_text(sites.crs)
         if (sites.geom_type != "Point").any():
             notes.append(f"The shapes in {source} are represented by their centroids.")
@@ -56,15 +57,22 @@ def locate(sites: pd.DataFrame, coordinates: Any, crs: Any) -> Places:
         xy = _from_columns(table, names, source)
         _check_codes(xy, names, crs, sites.index, source)
         crs = crs or _implied_crs(names, xy, notes)
+    if len(names) > 2 and is_geographic(crs):
+        raise InputError(
+            f"Three coordinates must share one unit, and {listing(names[:2])} are degrees. Project "
+            f"them, or keep two coordinates and put {names[2]!r} in the formula."
+        )
     _check_range(xy, crs, sites.index, source)
     notes += _far_sites(xy, crs, sites.index, source)
-    return Places(pd.DataFrame(xy, sites.index, ["x", "y"]), names, crs, tuple(notes))
+    return Places(
+        pd.DataFrame(xy, sites.index, list("xyz"[: len(names)])), names, crs, tuple(notes)
+    )
 
 
 def coordinates_of(table: pd.DataFrame, community: Placed) -> np.ndarray:
     """Give the x and y of new sites, in the community's reference system."""
     source = source_of(table, "new sites")
-    names = community.coordinate_names or ("x", "y")
+    names = (community.coordinate_names or ("x", "y"))[:2]
     named = set(names) <= set(map(str, table.columns))
     if has_geometry(table) and not (named and None in (community.crs, table.crs)):
         xy = _from_geometry(table, community.crs)
@@ -81,6 +89,14 @@ def coordinates_of(table: pd.DataFrame, community: Placed) -> np.ndarray:
     return xy
 
 
+def positions_of(table: pd.DataFrame, community: Placed) -> np.ndarray:
+    """Give those with the third coordinate too, if the community has one."""
+    xy, third = coordinates_of(table, community), (community.coordinate_names or ())[2:]
+    return (
+        np.hstack([xy, _from_columns(table, third, source_of(table, "new sites"))]) if third else xy
+    )
+
+
 def places_in(table: pd.DataFrame, community: Placed) -> np.ndarray | None:
     """Give the same with NaN where a row has none, or None if the table has no coordinates."""
     names = community.coordinate_names or ("x", "y")
@@ -91,8 +107,8 @@ def places_in(table: pd.DataFrame, community: Placed) -> np.ndarray | None:
         placed = table.rename(columns=str)[list(names)].notna().all(axis=1).to_numpy()
     else:
         return None
-    xy = np.full((len(table), 2), np.nan)
-    xy[placed] = coordinates_of(table if placed.all() else table[placed], community)
+    xy = np.full((len(table), len(names)), np.nan)
+    xy[placed] = positions_of(table if placed.all() else table[placed], community)
     return xy
 
 
@@ -168,7 +184,7 @@ def _parse_crs(crs: Any) -> Any:
 
 def _coordinate_columns(
     sites: pd.DataFrame, coordinates: Any, notes: list[str]
-) -> tuple[pd.DataFrame, tuple[str, str]]:
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
     if isinstance(coordinates, pd.DataFrame):
         rows, joined = align(sites.index, coordinates.index, offered_in="the coordinates table")
         notes += joined
@@ -178,20 +194,22 @@ def _coordinate_columns(
         if isinstance(coordinates, np.ndarray) and coordinates.ndim > 1
         else split_names(coordinates)
     )
-    if len(names) != 2 or names[0] == names[1]:
-        raise InputError("coordinates takes two columns, east then north, as in ('x', 'y').")
-    east, north = names
+    if len(names) not in (2, 3) or len(set(names)) < len(names):
+        raise InputError(
+            "coordinates takes two columns, east then north, as in ('x', 'y'). A third may follow."
+        )
+    east, north = names[:2]
     if _LATITUDE.fullmatch(east) and _LONGITUDE.fullmatch(north):
         raise InputError(f"Give longitude first: coordinates=({north!r}, {east!r}).")
-    return sites, (east, north)
+    return sites, tuple(names)
 
 
-def _from_columns(table: pd.DataFrame, names: tuple[str, str], source: str) -> np.ndarray:
+def _from_columns(table: pd.DataFrame, names: tuple[str, ...], source: str) -> np.ndarray:
     table = table.rename(columns=str)
     if absent := [name for name in names if name not in table.columns]:
         raise InputError(*(no_such_column(name, table.columns, source) for name in absent))
     numbers = table[list(names)].astype(object).apply(pd.to_numeric, errors="coerce")
-    xy = numbers.to_numpy(dtype=float, na_value=np.nan).reshape(len(table), 2)
+    xy = numbers.to_numpy(dtype=float, na_value=np.nan).reshape(len(table), len(names))
     problems = [
         f"{source}: the coordinate {name!r} is missing or not a number in row "
         f"{listing(table.index[bad])}. Fill it in, or remove the row."
@@ -225,7 +243,7 @@ def _from_geometry(table: Any, crs: str | None) -> np.ndarray:
 
 
 def _check_codes(
-    xy: np.ndarray, names: tuple[str, str], crs: str | None, labels: pd.Index, source: str
+    xy: np.ndarray, names: tuple[str, ...], crs: str | None, labels: pd.Index, source: str
 ) -> None:
     """A longitude of -99 is in Mexico, so only what is off the globe can be a code there."""
     for name, values in zip(names, xy.T, strict=True):
@@ -247,14 +265,14 @@ def _far_sites(xy: np.ndarray, crs: str | None, labels: pd.Index, source: str) -
     far = far_values(distance)
     if not 0 < len(np.unique(xy[far], axis=0)) <= 3:
         return []
-    x, y = xy[far][0]
+    x, y = xy[far][0, :2]
     return [
         f"{source}: row {listing(labels[far], 3)} lies far from all the other sites (at {x:g}, "
         f"{y:g}). Correct it if that is a slip, or a code for a missing value."
     ]
 
 
-def _implied_crs(names: tuple[str, str], xy: np.ndarray, notes: list[str]) -> str | None:
+def _implied_crs(names: tuple[str, ...], xy: np.ndarray, notes: list[str]) -> str | None:
     if (
         not (_LONGITUDE.fullmatch(names[0]) and _LATITUDE.fullmatch(names[1]))
         or _off_globe(xy).any()
@@ -271,7 +289,7 @@ def _off_globe(xy: np.ndarray) -> np.ndarray:
 def _check_range(xy: np.ndarray, crs: str | None, labels: pd.Index, source: str) -> None:
     outside = ~np.isfinite(xy).all(axis=1) | (_off_globe(xy) & is_geographic(crs))
     if outside.any():
-        x, y = xy[outside][0]
+        x, y = xy[outside][0, :2]
         raise InputError(
             f"{source}: row {listing(labels[outside], 3)} lies outside {crs} (at {x:g}, {y:g}). "
             "Check the CRS, and that longitude comes before latitude."

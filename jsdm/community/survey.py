@@ -46,7 +46,9 @@ class Survey:
 
     def _points(self, table: pd.DataFrame) -> np.ndarray:
         xy = places_in(table, self._community)
-        return embed(np.full((len(table), 2), np.nan) if xy is None else xy, self._community.crs)[0]
+        if xy is None:
+            return np.full((len(table), len(self._low)), np.nan)
+        return embed(xy, self._community.crs)[0]
 
     def _widths_away(self, points: np.ndarray) -> np.ndarray:
         outside = points - points.clip(self._low, self._high)

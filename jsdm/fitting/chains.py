@@ -7,10 +7,19 @@ import numpy as np
 
 from jsdm.errors import InputError
 from jsdm.model import presets
-from jsdm.model.levels import Grouping
-from jsdm.model.priors import SIS, prior_record
+from jsdm.model.groupings import Grouping
+from jsdm.model.priors import CUSP, SIS, prior_record
 from jsdm.model.specification import Specification, prior_units
-from jsdm.sampler.problem import Kinship, LevelProblem, Problem
+from jsdm.model.surfaces import shared_shapes
+from jsdm.sampler.problem import (
+    NO_LIMIT,
+    Kinship,
+    LevelProblem,
+    Problem,
+    Reduction,
+    Selection,
+    Surfaces,
+)
 
 SAMPLERS = ("exact", "plain", "published")
 
@@ -38,10 +47,11 @@ def make_problem(model: Specification) -> Problem:
     y = responses.for_sampler(effort)
     y -= center[:, None]
     y /= scale[:, None]
+    w, reduction = _terms(model)
     return Problem(
         y=y,
         kind=layout.by_column(lambda family: family.kind),
-        w=np.array(model.design.prior_matrix, float, order="C"),
+        w=np.array(w, float, order="C"),
         x=_by_column(model.trait_design.prior_matrix, model),
         sparsity_x=_by_column(model.sparsity_design.prior_matrix, model),
         levels=tuple(_level_problem(grouping, len(y)) for grouping in model.levels),
@@ -61,7 +71,35 @@ def make_problem(model: Specification) -> Problem:
         kinship=_kinship(model),
         signals=presets.SIGNAL_GRID,
         signal_prior=presets.grid_prior(len(presets.SIGNAL_GRID)),
+        surfaces=_surfaces(model),
+        selection=_selection(model),
+        reduction=reduction,
     )
+
+
+def _terms(model: Specification) -> tuple[np.ndarray, Reduction | None]:
+    """The terms that are not reduced, with room after them for any gradients."""
+    matrix = model.design.prior_matrix
+    if (own := model.reduction) is None:
+        return matrix, None
+    w = np.pad(np.delete(matrix, own.terms, axis=1), ((0, 0), (0, own.count)))
+    return w, Reduction(matrix[:, own.terms], own.count, own.places(model.design))
+
+
+def _surfaces(model: Specification) -> Surfaces | None:
+    if not model.surfaces:
+        return None
+    bounds, shared = model.surface_bounds, shared_shapes(len(model.responses.labels))
+    return Surfaces(model.regressors[:, bounds[0] :], bounds - bounds[0], shared)
+
+
+def _selection(model: Specification) -> Selection | None:
+    if model.selection is None:
+        return None
+    set_of = model.selection.set_of(model.design)
+    if model.reduction is not None:
+        set_of = np.append(np.delete(set_of, model.reduction.terms), [-1] * model.reduction.count)
+    return Selection(set_of, np.array(model.selection.chance, float))
 
 
 def _kinship(model: Specification) -> Kinship | None:
@@ -87,10 +125,14 @@ def _level_problem(grouping: Grouping, n_columns: int) -> LevelProblem:
         custom=grouping.prior if name == "custom" else None,
         keep_factors=grouping.kind.keeps_factors,
         points=grouping.points,
-        radius=grouping.radius,
+        metric=grouping.metric,
         neighbours=grouping.neighbours,
         ranges=grouping.ranges,
         range_prior=presets.grid_prior(len(grouping.ranges)),
+        time_ranges=grouping.time_ranges,
+        by=grouping.multiplier.fitted if grouping.multiplier else None,
+        # CUSP's last column is never active.
+        most_factors=(grouping.level.max_factors or NO_LIMIT) + isinstance(grouping.prior, CUSP),
     )
 
 

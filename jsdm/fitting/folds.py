@@ -80,7 +80,7 @@ class SpatialBlocks:
             raise InputError(
                 'Spatial blocks need coordinates. Name their columns, as in coordinates=("x", "y").'
             )
-        points = _flat(*embed(community.coordinates.to_numpy(float), community.crs))
+        points = _flat(*embed(community.coordinates.to_numpy(float)[:, :2], community.crs))
         size = self.size or _block_size(points, _BLOCKS_PER_FOLD * self.folds)
         return deal(_squares(points, size), self.folds, rng, f"blocks of size {size:g}")
 

@@ -58,6 +58,8 @@ def sweep_seconds(model: Specification) -> float:
     weighted = (latent_kinds(kinds) == COUNT).mean()
     dearer = 1 + max(weighted, 0.5 * (p > model.responses.layout.n_species))
     microseconds = 100 + p * columns * (0.85 + 0.0048 * n) * dearer
+    if functions := sum(map(len, model.surfaces)):
+        microseconds += 250 + p * functions * (0.06 + 0.00025 * n * (1 + 3 * (dearer > 1)))
     for grouping in levels:
         if grouping.kind.placed:
             microseconds += len(grouping.units) * (3.5 + 0.003 * grouping.neighbours)
@@ -68,7 +70,7 @@ def chain_bytes(model: Specification) -> int:
     """Roughly how much memory a running chain holds, apart from its draws."""
     n, p = len(model.community.y), len(model.responses.labels)
     # Latent values, a warm-up's copy of them and signs; other families add values and weights.
-    per_cell = 13 if model.responses.layout.only_presence else 29
+    per_cell = (13 if model.responses.layout.only_presence else 29) + 8 * bool(model.surfaces)
     columns = len(model.design.terms) + 3 * _TYPICAL_FACTORS * len(model.levels)
     processes = sum(
         8 * len(g.ranges) * len(g.units) * g.neighbours for g in model.levels if g.kind.placed

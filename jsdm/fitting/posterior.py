@@ -35,8 +35,18 @@ DIMENSIONS = {
     "factor_variance": ("factor",),
     "factor_shift": ("term", "factor"),
     "range": ("factor",),
+    "time_range": ("factor",),
+    "surface_weights": ("species", "function"),
+    "inclusion": ("species", "selected"),
+    "inclusion_chance": ("selected",),
 }
-_COUNTS = ("n_factors", "level_n_factors")
+#: All others are held in double precision.
+_TYPES = {
+    "n_factors": np.int64,
+    "level_n_factors": np.int64,
+    "surface_weights": np.float32,
+    "inclusion": np.int8,
+}
 
 Shapes = dict[str, tuple[int, ...]]
 
@@ -55,7 +65,7 @@ def build_posterior(
     layout = _Layout(model, _all_shapes(model, earlier, logs))
     size = len(logs), earlier.sizes.get("draw", 0) + len(logs[0])
     builders = {
-        name: ArrayBuilder(size + shape, np.int64 if name in _COUNTS else float, folder)
+        name: ArrayBuilder(size + shape, _TYPES.get(name, float), folder)
         for name, shape in layout.shapes.items()
     }
     for index, log in enumerate(logs):
@@ -150,6 +160,7 @@ def _labelled(posterior: xr.Dataset, model: Specification, widths: list[int]) ->
         "trait": np.array(model.trait_design.terms, dtype=object),
         "sparsity_trait": np.array(model.sparsity_design.terms, dtype=object),
         "level": levels,
+        "selected": np.array(list(model.selection.terms if model.selection else ()), dtype=object),
         "group": np.array(model.groups.names[1:], dtype=object),
         **{f"unit_{i}": grouping.units.to_numpy() for i, grouping in enumerate(model.levels)},
     }

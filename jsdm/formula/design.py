@@ -1,7 +1,7 @@
 """Design matrices from formulas, and the recipes that repeat them on new rows."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -62,6 +62,18 @@ class Design:
         """The terms whose column in `prior_matrix` is far from their own."""
         pairs = zip(self.terms[1:], self.matrix.T[1:], self.prior_matrix.T[1:], strict=True)
         return tuple(term for term, own, centred in pairs if origins.differs_much(own, centred))
+
+    def term_sets(self, among: Sequence[int]) -> dict[str, list[int]]:
+        """Some terms' positions, in sets that share no variable, named by their variables."""
+        sets: list[list[int]] = []
+        for term in among:
+            names = set(self.variables[term])
+            linked = [own for own in sets if any(names & set(self.variables[k]) for k in own)]
+            sets = [own for own in sets if own not in linked] + [sorted(sum(linked, [term]))]
+        return {
+            " & ".join(dict.fromkeys(name for k in own for name in self.variables[k])): own
+            for own in sorted(sets)
+        }
 
     def for_prior(self, rows: np.ndarray) -> np.ndarray:
         """Turn rows of `matrix`, or those from `apply`, into rows of `prior_matrix`."""
@@ -195,11 +207,17 @@ class Design:
 
 
 def build_design(
-    table: pd.DataFrame, formula: str | None, what: str = "sites", *, centred: bool = True
+    table: pd.DataFrame,
+    formula: str | None,
+    what: str = "sites",
+    *,
+    centred: bool = True,
+    reduced: Collection[str] = (),
 ) -> Design:
     """Build and check the design matrix of a formula on the sites or the traits.
 
     `centred` puts the prior on products of centred variables, where that keeps the model the same.
+    The terms of `reduced` variables may be collinear, and outnumber the rows.
     """
     memory: dict[str, Memory] = {}
     evaluator = Evaluator(table, what, memory)
@@ -218,7 +236,10 @@ def build_design(
     names = tuple(column.name for column in columns)
     variables = tuple(column.variables for column in columns)
     products = [column.product() for column in columns]
-    raw = _checked_matrix(columns, products, source)
+    raw = np.column_stack([column.values for column in columns])
+    own = [k for k, used in enumerate(variables) if not set(used) & set(reduced)]
+    design_checks.check_terms(raw, names, source)
+    _check_rank(raw[:, own], [names[k] for k in own], [products[k] for k in own], source)
     center = np.array([0.0 if c.is_contrast else c.values.mean() for c in columns])
     scale = np.array([1.0 if c.is_contrast else c.values.std(ddof=1) for c in columns])
     matrix = (raw - center) / scale
@@ -228,7 +249,9 @@ def build_design(
     )
     design = replace(design, prior_basis=centring.basis if centred else None, aliases=left_out)
     notes += origins.origin_notes(centring, names, source, centred=centred)
-    notes += design_checks.nearly_redundant(design.prior_matrix, names, variables, source)
+    notes += design_checks.nearly_redundant(
+        design.prior_matrix[:, own], [names[k] for k in own], [variables[k] for k in own], source
+    )
     for text in notes:
         note(text)
     return replace(design, notes=tuple(notes))
@@ -299,24 +322,22 @@ def _without_intercept(
     )
 
 
-def _checked_matrix(
-    columns: list[Column], products: list[origins.Product], source: str
-) -> np.ndarray:
-    raw, names = np.column_stack([c.values for c in columns]), [c.name for c in columns]
+def _check_rank(
+    raw: np.ndarray, names: list[str], products: list[origins.Product], source: str
+) -> None:
     try:
-        design_checks.check_matrix(raw, names, source)
+        design_checks.check_rank(raw, names, source)
     except InputError as error:
         if not (far := origins.far_from_zero(products)):
             raise
         try:
-            design_checks.check_matrix(origins.all_centred(raw, products), names, source)
+            design_checks.check_rank(origins.all_centred(raw, products), names, source)
         except InputError:
             raise error from None
         raise InputError(
             f"{source}: the values of {listing(far)} lie so far from zero that rounding spoils "
             "their products and powers. Centre them, as scale(a) * b and poly(x, 3) do."
         ) from None
-    return raw
 
 
 def _text(formula: str | None, terms: list[Term]) -> str:

@@ -84,8 +84,8 @@ def _class_problems(node: Node, value: Classes, evaluator: Evaluator) -> Iterato
         )
 
 
-def check_matrix(raw: np.ndarray, terms: Sequence[str], source: str) -> None:
-    """Refuse constant and redundant terms."""
+def check_terms(raw: np.ndarray, terms: Sequence[str], source: str) -> None:
+    """Refuse terms that are constant, or that share a name."""
     if twice := repeated(terms):
         raise InputError(
             f"Two terms would be called {listing(twice)}. Rename a column of {source}."
@@ -99,9 +99,14 @@ def check_matrix(raw: np.ndarray, terms: Sequence[str], source: str) -> None:
                 for j in np.flatnonzero(constant)[1:]
             )
         )
+
+
+def check_rank(raw: np.ndarray, terms: Sequence[str], source: str) -> None:
+    """Refuse redundant terms."""
     if len(terms) > len(raw):
         raise InputError(
-            f"The formula has {len(terms)} terms, and {source} only {len(raw)} rows. Use fewer."
+            f"The formula has {len(terms)} terms, and {source} only {len(raw)} rows. Use fewer, "
+            "or reduce them to a few gradients with reduce=."
         )
     if len(terms) < 3:
         return

@@ -1,7 +1,7 @@
 """Expand a formula into its terms, by R's rules for +, -, *, :, /, ^ and the dot."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from jsdm.common.limits import MOST_TERMS
 from jsdm.errors import InputError
@@ -20,6 +20,33 @@ def expand(formula: str | None, columns: Sequence[str]) -> list[Term]:
     terms = [term for term in _terms(_parsed(formula, columns), columns) if term]
     order = list(dict.fromkeys(variable for term in terms for variable in term))
     return sorted((tuple(sorted(term, key=order.index)) for term in terms), key=len)
+
+
+def without_surfaces(
+    formula: str | None, columns: Sequence[str], is_space: Callable[[Sequence[Node]], bool]
+) -> tuple[str | None, list[tuple[Node, ...]]]:
+    """Take each s() out of a formula, and list their variables.
+
+    Those stay as plain terms, for the surface to fall back on, unless they are the coordinates.
+    """
+    terms: list[Term] = []
+    found: list[tuple[Node, ...]] = []
+    for term in expand(formula, columns):
+        calls = [node for node in term if isinstance(node, Call) and node.function == "s"]
+        if not calls:
+            terms.append(term)
+            continue
+        if len(term) > 1 or calls[0].keywords or not calls[0].arguments:
+            raise InputError(
+                f"{spell([term])} is not a surface. s() stands alone and takes variables only, as "
+                "in s(x) or s(x, y). Its smoothness is learned."
+            )
+        found.append(tuple(calls[0].arguments))
+        terms += [] if is_space(found[-1]) else [(node,) for node in found[-1]]
+    for term in terms if found else ():
+        if isinstance(term[0], Call) and term[0].function in _CROSSINGS:
+            raise InputError(f"Put {deparse(term[0])} inside I() to use it in s().")
+    return (spell(_distinct(terms)) if found else formula), found
 
 
 def removes_intercept(formula: str | None) -> bool:

@@ -2,35 +2,33 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
+from dataclasses import asdict, replace
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 
 from jsdm.common.arguments import whole_number
-from jsdm.common.wording import listing
+from jsdm.common.wording import counted, listing
 from jsdm.community import incomplete
 from jsdm.community.community import Community
 from jsdm.errors import InputError, note
 from jsdm.formula.design import Design, build_design, check_term
+from jsdm.formula.terms import without_surfaces
 from jsdm.model.backbone import RareSpecies, check_backbone, check_joint, rare_species
 from jsdm.model.families import families_of, find_family
+from jsdm.model.groupings import Grouping, group
 from jsdm.model.groups import Groups
-from jsdm.model.levels import (
-    Grouping,
-    Level,
-    check_level,
-    group,
-    level_from_record,
-    level_names,
-    level_record,
-)
+from jsdm.model.level_columns import check_level
+from jsdm.model.levels import Level, level_from_record, level_names, level_record, unit_columns
+from jsdm.model.many_terms import Reduction, Selection, with_reduced
+from jsdm.model.multipliers import Multiplier, as_formula
 from jsdm.model.observations import Observations
 from jsdm.model.presets import find_preset
-from jsdm.model.priors import SIS, Prior, as_prior, prior_from_record, prior_record
+from jsdm.model.priors import CUSP, MGP, SIS, Prior, as_prior, prior_from_record, prior_record
 from jsdm.model.response_checks import check_limits, check_responses, mixture_notes
 from jsdm.model.responses import Responses
+from jsdm.model.surfaces import Surface, basis_of, is_space, make_surfaces, surface_points
 
 
 class Specification:
@@ -61,6 +59,10 @@ class Specification:
         drop_incomplete: bool = False,
         trials: str | int | None = None,
         backbone: int | None = None,
+        smooth: bool = False,
+        select: Any = False,
+        reduce: str | None = None,
+        gradients: int | None = None,
     ) -> None:
         if not isinstance(community, Community):
             raise InputError("A model needs a jsdm.Community, as jsdm.read_community returns.")
@@ -68,23 +70,38 @@ class Specification:
             check_joint(community)
         chosen = _as_levels(levels)
         by_species = dict(zip(community.y, families_of(family, community.y.columns), strict=True))
+        names = list(map(str, community.sites.columns))
+        columns = [name for level in chosen for name in unit_columns(level)]
+        columns += [trials] if isinstance(trials, str) else []
+        formula, smoothed = without_surfaces(formula, names, partial(is_space, community=community))
+        in_use = [*columns, *(community.coordinate_names or ())]
+        formula, reduced = with_reduced(formula, reduce, names, in_use)
+        by_terms = {level.by: as_formula(level.by, community.sites) for level in chosen if level.by}
         if drop_incomplete:
-            columns = [name for level in chosen for name in level.columns]
-            columns += [trials] if isinstance(trials, str) else []
             community = incomplete.drop_incomplete(
                 community, formula, trait_formula, offset, columns
             )
             if sparsity_formula is not None:
                 community = incomplete.drop_incomplete(community, None, sparsity_formula)
+            for term in by_terms.values():
+                community = incomplete.drop_incomplete(community, term, None)
         families = tuple(by_species[name] for name in community.y)
         build = partial(build_design, centred=find_preset(preset).centre_variables)
-        self.design = build(community.sites, formula, what="sites")
+        self.design = build(community.sites, formula, what="sites", reduced=reduced)
+        self.surfaces = make_surfaces(self.design, community, smoothed, smooth)
+        self.reduction = Reduction.of(self.design, reduced, gradients)
+        self.selection = Selection.of(self.design, select, self.reduction)
+        self.multipliers = {by: Multiplier.of(by, community.sites) for by in by_terms}
         self.trait_design = build(community.traits, trait_formula, what="traits")
         self.sparsity_design = self.trait_design
         if sparsity_formula is not None:
             self.sparsity_design = build(community.traits, sparsity_formula, what="traits")
         self.rare: RareSpecies | None = None
         if backbone is not None:
+            if parts := self.special_parts:
+                raise InputError(
+                    f"backbone= does not go with {listing(parts)}. Leave out one or the other."
+                )
             check_backbone(rare := rare_species(community, backbone), families)
             if len(rare):
                 community = self._keep_backbone(rare)
@@ -120,6 +137,33 @@ class Specification:
         return rare.backbone()
 
     @property
+    def special_parts(self) -> list[str]:
+        """What makes a species' predictor more than a sum of plain terms and factors."""
+        parts = {
+            "surfaces": self.surfaces,
+            "select=": self.selection,
+            "reduce=": self.reduction,
+            "by=": self.multipliers,
+        }
+        return [name for name, part in parts.items() if part]
+
+    @cached_property
+    def regressors(self) -> np.ndarray:
+        """The fitted sites' terms, and then the functions of any surfaces."""
+        matrix, points = self.design.matrix, surface_points(self.surfaces, self.community)
+        return np.hstack([matrix, basis_of(self.surfaces, matrix, points)])
+
+    @property
+    def surface_bounds(self) -> np.ndarray:
+        """Where each surface's functions start among the `regressors`, and where the last end."""
+        return np.cumsum([len(self.design.terms), *map(len, self.surfaces)])
+
+    @property
+    def needs_coordinates(self) -> bool:
+        """Whether predictions depend on where a site is."""
+        return any(g.kind.mapped for g in self.levels) or any(s.reach for s in self.surfaces)
+
+    @property
     def all_rows(self) -> Community:
         """All the data: every observed row, and any species outside the backbone too."""
         return self.observations.rows if self.rare is None else self.rare.community
@@ -137,10 +181,18 @@ class Specification:
         )
         self.community = community = self.observations.units
         self.coefficient_prior = find_preset(self.preset).coefficients
+        if self.selection is not None:
+            self.coefficient_prior = replace(self.coefficient_prior, tau=0.0)
         self.responses = Responses(community.y, families, learned)
         self.groups = Groups.of(self.responses, separate)
         self.levels = tuple(
-            group(level, level.prior or self.prior, community, name)
+            group(
+                level,
+                level.prior or self.prior,
+                community,
+                name,
+                self.multipliers.get(level.by or ""),
+            )
             for level, name in zip(levels, level_names(levels), strict=True)
         )
         self.offset = None if self.offset_term is None else self.observations.effort.offset
@@ -148,6 +200,8 @@ class Specification:
     def _check_parts(self) -> None:
         rows = self.observations.rows
         check_limits(self.responses, rows.y, self.observations.effort, rows.source)
+        for grouping in self.levels:
+            _check_limit(grouping, self.sparsity_design.matrix[self.responses.species])
         if self.uses_phylogeny and self.community.tree is None:
             raise InputError("phylogeny=True needs a tree. Give the community one with tree=.")
         if self.offset is not None and not any(f.takes_offset for f in self.responses.layout.parts):
@@ -178,8 +232,15 @@ class Specification:
         )
 
     def record(self) -> dict[str, Any]:
-        """The model without its data, as plain values."""
+        """The model without its data, as plain values and arrays."""
         shared = self.sparsity_design is self.trait_design
+        optional = {
+            "backbone": self.rare is not None and self.rare.least,
+            "surfaces": [vars(surface) for surface in self.surfaces],
+            "selection": self.selection and asdict(self.selection),
+            "reduction": self.reduction and asdict(self.reduction),
+            "multipliers": {by: own.record() for by, own in self.multipliers.items()},
+        }
         return {
             "design": self.design.recipe(),
             "trait_design": self.trait_design.recipe(),
@@ -194,7 +255,7 @@ class Specification:
             "learned": self.responses.learned(),
             "phylogeny": self.uses_phylogeny,
             "notes": list(self.notes),
-            **({} if self.rare is None else {"backbone": self.rare.least}),
+            **{name: part for name, part in optional.items() if part},
         }
 
     @classmethod
@@ -209,6 +270,13 @@ class Specification:
         model.sparsity_design = model.trait_design
         if record["sparsity_design"] is not None:
             model.sparsity_design = Design.from_recipe(record["sparsity_design"], community.traits)
+        model.surfaces = tuple(Surface(**surface) for surface in record.get("surfaces", ()))
+        model.selection = Selection(**record["selection"]) if "selection" in record else None
+        model.reduction = Reduction(**record["reduction"]) if "reduction" in record else None
+        model.multipliers = {
+            by: Multiplier.from_record(own, community.sites)
+            for by, own in record.get("multipliers", {}).items()
+        }
         model.rare = None
         if record.get("backbone"):
             community = model._keep_backbone(rare_species(community, record["backbone"]))
@@ -238,6 +306,14 @@ class Specification:
             parted = f"{p:,} species with {self.rare.least:,} occurrences or more"
             lines.insert(0, ("Backbone", f"{parted}; {len(self.rare):,} others given it"))
             p += len(self.rare)
+        if self.surfaces:
+            sizes = (f"{surface.name}, {len(surface)} functions" for surface in self.surfaces)
+            lines.append(("Surfaces", "; ".join(sizes)))
+        if self.selection is not None:
+            lines.append(("Selected among", ", ".join(self.selection.terms)))
+        if self.reduction is not None:
+            terms = ", ".join(self.design.terms[term] for term in self.reduction.terms)
+            lines.append(("Reduced", f"{terms}, to {counted(self.reduction.count, 'gradient')}"))
         if self.sparsity_design is not self.trait_design:
             lines.append(("Sparsity terms", ", ".join(self.sparsity_design.terms)))
         if self.offset_term is not None:
@@ -281,12 +357,30 @@ def _checked_trials(
     return trials if trials is None or isinstance(trials, str) else whole_number("trials", trials)
 
 
+def _check_limit(grouping: Grouping, traits: np.ndarray) -> None:
+    """Refuse a prior that fixes more factors than its level may have."""
+    prior, most = grouping.prior, grouping.level.max_factors
+    if most is None or isinstance(prior, SIS):
+        return
+    if isinstance(prior, MGP | CUSP):
+        fixed = (prior.n_factors or 0) - isinstance(prior, CUSP)
+    else:
+        fixed = prior.variance(prior.draw_scales(np.random.default_rng(0), traits), traits).shape[1]
+    if fixed > most:
+        raise InputError(
+            f"The prior of the level '{grouping.name}' fixes {fixed} factors, and max_factors is "
+            f"{most}. Change one of them."
+        )
+
+
 def _describe(grouping: Grouping, n_columns: int) -> str:
     parts = [f"{len(grouping.units)} units"]
     if grouping.kind.placed:
         exact = grouping.neighbours == len(grouping.units) - 1
         process = "exact process" if exact else f"{grouping.neighbours} nearest neighbours"
         parts.append(f"{grouping.kind.value} ({process})")
+    if grouping.level.max_factors:
+        parts.append(f"at most {counted(grouping.level.max_factors, 'factor')}")
     prior = repr(grouping.prior)
     if isinstance(grouping.prior, SIS):
         prior = prior.replace("c_p=None", f"c_p={grouping.prior.ceiling(n_columns):.3g}")

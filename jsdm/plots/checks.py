@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from jsdm.analysis.assessment import checks
 from jsdm.analysis.assessment.amounts import STATISTICS, judged
 from jsdm.analysis.assessment.quantile_residuals import residuals as dunn_smyth
-from jsdm.analysis.posterior.draws import pick, spaced_draws
+from jsdm.analysis.posterior.draws import fixed_effects, spaced_draws
 from jsdm.analysis.posterior.memo import remembered
 from jsdm.analysis.posterior.result import Result
 from jsdm.plots import style
@@ -50,11 +50,11 @@ def residuals(
     """Dunn-Smyth residuals against normal quantiles, and against the covariates' prediction."""
     columns = chosen_columns(result, species)
     values = dunn_smyth(result, seed=seed).to_numpy()[:, columns]
-    coef = pick(result, "coef", spaced_draws(result, 200)).mean(axis=0)[columns]
+    coef = fixed_effects(result, spaced_draws(result, 200)).mean(axis=0)[columns]
     recorded = ~np.isnan(values)
     if not recorded.any():
         return nothing_to_show("There are no records to have residuals.", ax)
-    fitted, values = (result.model.design.matrix @ coef.T)[recorded], values[recorded]
+    fitted, values = (result.model.regressors @ coef.T)[recorded], values[recorded]
     with drawing(PAGE_WIDTH, _HEIGHT, ax) as canvas:
         first, second = _two_panels(canvas)
         _quantiles(canvas, first, values)

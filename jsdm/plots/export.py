@@ -59,7 +59,7 @@ def standard_figures(result: Result) -> dict[tuple[str, str | None], Callable[[]
         ("traces", None): traces.traces,
     }
     pairs = shows_pairs(result)
-    if model.levels or len(model.design.terms) > 1:
+    if model.levels or model.regressors.shape[1] > 1:
         figures["variance_partitioning", None] = variance.variance_partitioning
     if is_checked(result):
         figures["predictive_check", None] = checks.predictive_check
@@ -87,7 +87,7 @@ def standard_figures(result: Result) -> dict[tuple[str, str | None], Callable[[]
 def _maps_richness(result: Result) -> bool:
     """Whether the sites are on a map, and have a richness that can differ between them."""
     model, y = result.model, result.model.community.y
-    differ = len(model.design.terms) > 1 or any(g.kind.keeps_factors for g in model.levels)
+    differ = model.regressors.shape[1] > 1 or any(g.kind.keeps_factors for g in model.levels)
     counted = y.shape[1] > 1 and all(p.has_presence for p in model.responses.layout.species_parts)
     mapped = model.community.coordinates is not None and y.size <= _MOST_MAPPED_CELLS
     return differ and counted and mapped

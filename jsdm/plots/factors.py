@@ -19,7 +19,9 @@ from jsdm.analysis.summaries.representative import representative
 from jsdm.common.arguments import check_choice
 from jsdm.common.wording import counted
 from jsdm.community.coordinates import coordinates_of, has_geometry
-from jsdm.model.levels import Grouping, Kind
+from jsdm.model.groupings import Grouping
+from jsdm.model.level_columns import times_of
+from jsdm.model.levels import Kind
 from jsdm.plots import style
 from jsdm.plots.canvas import MARGIN, PAGE_WIDTH, drawing, nothing_to_show, widest
 from jsdm.plots.labels import short, short_names
@@ -96,7 +98,7 @@ def has_places(result: Result, grouping: Grouping) -> bool:
     coordinates = result.model.community.coordinates
     if coordinates is None or grouping.kind is Kind.TIME:
         return False
-    if grouping.kind is Kind.ROWS or grouping.kind is Kind.SPACE:
+    if grouping.kind is Kind.ROWS or grouping.kind.mapped:
         return True
     within = coordinates - coordinates.groupby(grouping.index).transform("mean")
     return bool(within.var().sum() < 0.25 * coordinates.var().sum())
@@ -109,7 +111,7 @@ def _headings(result: Result, details: pd.Series) -> tuple[str, str]:
     if np.isnan(reach := details.get("range", np.nan)):
         about += " of variance"
     else:
-        spatial = result.model.levels[level_position(result, details["level"])].kind is Kind.SPACE
+        spatial = result.model.levels[level_position(result, details["level"])].kind.mapped
         divisor, unit = distance_unit(result.model.community.crs if spatial else None)
         about += f", range {style.rounded(reach / divisor)} {unit}".rstrip()
     existence = f" (existence {details['existence']:.2f})" if "existence" in details else ""
@@ -130,8 +132,8 @@ def _maps(
     scales = signed_colours(layers[0].to_numpy()), ScalarMappable(Normalize(0, 1), style.DOUBT)
     centres, inside = sheet.ground(both[len(sites) :], outline)
     kriged: tuple[pd.DataFrame, ...] = ()
-    if grouping.kind is Kind.SPACE and inside.any():
-        columns = result.model.community.coordinate_names or ("x", "y")
+    columns = result.model.community.coordinate_names or ("x", "y")
+    if grouping.kind is Kind.SPACE and inside.any() and len(columns) == 2:
         kriged = source.at(pd.DataFrame(sheet.wrapped(centres[inside]), columns=columns))
     with drawing(*sheet.size, ax) as canvas:
         for number in range(sheet.count):
@@ -179,15 +181,21 @@ def _by_unit(result: Result, grouping: Grouping, source: _Source, ax: Axes | Non
     in_time = grouping.kind is Kind.TIME
     along = np.argsort(np.argsort(-values.iloc[:, 0].to_numpy())).astype(float)
     if grouping.points is not None and in_time:
-        along = grouping.points[:, 0]
+        first = np.unique(grouping.index, return_index=True)[1]
+        along = times_of(result.model.community.sites, grouping.level)[first, 0]
+    # Each group's series is a line of its own, and is ticked by its times alone.
+    parts = [str(unit).rpartition("/") for unit in grouping.units]
+    in_series = grouping.series is not None
+    series = pd.factorize(np.array([group * in_series for group, _, _ in parts]))[0]
+    labels = [part[2] if in_series else "".join(part) for part in parts]
     order, names = (
         np.argsort(along),
-        np.array(short_names(str(unit).removesuffix(" 00:00:00") for unit in grouping.units)),
+        np.array(short_names(label.removesuffix(" 00:00:00") for label in labels)),
     )
     ticked = _spaced(along, order) if in_time or len(order) <= _MOST_NAMED_UNITS else order[:0]
     left, pitch, width = MARGIN + 0.45, 1.15, min(PAGE_WIDTH - 0.7, 2.6 + 0.12 * len(order))
     height = 2 * MARGIN + pitch * values.shape[1] + widest(names[ticked], style.SMALL) + 0.2
-    label = "Mean ± SD" if spreads else "Value"
+    label = "Mean ± SD" if spreads and not in_series else "Value"
     with drawing(left + width + MARGIN, height, ax) as canvas:
         for number, (_, column) in enumerate(values.items()):
             top, heights = MARGIN + number * pitch, column.to_numpy()[order]
@@ -199,7 +207,12 @@ def _by_unit(result: Result, grouping: Grouping, source: _Source, ax: Axes | Non
                 style.TEXT,
             )
             panel.axhline(0, color=style.FAINT, lw=0.6 * canvas.scale, zorder=0)
-            if in_time:
+            if in_series:
+                for own in (series[order] == k for k in range(series.max() + 1)):
+                    panel.plot(
+                        along[order][own], heights[own], c=style.MUTED, lw=0.5 * canvas.scale
+                    )
+            elif in_time:
                 panel.plot(
                     along[order], heights, "o-", c=style.INK, lw=canvas.scale, ms=3 * canvas.scale
                 )
@@ -208,7 +221,7 @@ def _by_unit(result: Result, grouping: Grouping, source: _Source, ax: Axes | Non
                 thickness = min(50 * width / len(order), 12) * canvas.scale
                 panel.vlines(along[order], 0, heights, list(colours), lw=thickness)
                 panel.set_xlim(-0.7, len(order) - 0.3)
-            for table in spreads:
+            for table in () if in_series else spreads:
                 sd = table.iloc[:, number].to_numpy()[order]
                 thin = min(12 * width / len(order), 0.6) * canvas.scale
                 panel.vlines(along[order], heights - sd, heights + sd, style.MUTED, lw=thin)

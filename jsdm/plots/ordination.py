@@ -30,7 +30,7 @@ def ordination(
     level: str | None = None,
     colour: str | None = None,
     labels: int = 15,
-    covariates: bool = False,
+    covariates: bool | str = False,
 ) -> Figure:
     """The first two axes. `colour` is a site column, and the longest arrows are named.
 

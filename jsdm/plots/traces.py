@@ -31,6 +31,8 @@ _KINDS = {
     "n_factors": "Number of factors",
     "variance_explained": "Variance share of the factors",
     "range": "Range",
+    "time_range": "Range in time",
+    "surface_scale": "Scale of a surface",
     "phylogenetic_signal": "Phylogenetic signal",
     "dispersion": "Dispersion",
     "noise_variance": "Noise variance",

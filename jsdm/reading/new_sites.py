@@ -59,6 +59,14 @@ def read_traits(traits: Any, like: Community, needed: Collection[str]) -> pd.Dat
     return table
 
 
+def read_square(path: Any) -> pd.DataFrame:
+    """Read a table of units by units, whose first column holds their labels."""
+    notes: list[str] = []
+    sheet = Opener(None, None, True, notes).open(path, TRAITS)[0]
+    columns = label_columns.other_columns(sheet, 0)
+    return typed_table(sheet, columns, sheet.labels(0), notes, [])
+
+
 def _has_header(like: Community | None) -> bool:
     """New sites for a fit to files with no header need none either."""
     names = [] if like is None else texts(like.sites.columns)
@@ -89,7 +97,7 @@ def _from_file(
 def _placed(table: pd.DataFrame, like: Community, given: list[str], notes: list[str]) -> Any:
     """Copy the table's coordinates to columns with the names that they had in fitting."""
     names, columns, source = like.coordinate_names, texts(table.columns), source_of(table, "sites")
-    if given and (names is None or len(given) != 2):
+    if given and (names is None or len(given) not in (2, len(names))):
         raise InputError("coordinates takes two columns, east then north, for a fit that has them.")
     if absent := [name for name in given if name not in columns]:
         raise InputError(*(no_such_column(name, columns, source) for name in absent))

@@ -16,6 +16,9 @@ from jsdm.plots.maps import distance_unit
 from jsdm.plots.style import rounded
 from jsdm.report.latent import network_findings, shared_factors, sparsity_finding
 from jsdm.report.rare import rare_finding
+from jsdm.report.terms import term_findings
+
+_IN_TIME = "that column's units (days, for dates)"
 
 
 def findings(result: Result) -> list[str]:
@@ -24,6 +27,7 @@ def findings(result: Result) -> list[str]:
         _explained,
         _variance,
         _responses,
+        term_findings,
         _traits,
         network_findings,
         _factors,
@@ -44,7 +48,7 @@ def _interval(row: pd.Series, form: str | None = None) -> str:
 
 def _explained(result: Result) -> Iterator[str]:
     model = result.model
-    if not model.levels and len(model.design.terms) == 1:
+    if not model.levels and model.regressors.shape[1] == 1:
         return
     if not scored_unasked(model):
         yield "The table is too large to score for this page. fit.explanatory_power() scores it."
@@ -120,13 +124,16 @@ def _factors(result: Result) -> Iterator[str]:
 def _structure(result: Result) -> Iterator[str]:
     quantities = available(result)
     if "range" in quantities:
-        spatial = {grouping.name for grouping in result.model.levels if grouping.kind is Kind.SPACE}
+        kinds = {grouping.name: grouping.kind for grouping in result.model.levels}
         for name, row in summary(result, "range").iterrows():
-            divisor, unit = 1.0, "that column's units (days, for dates)"
-            if name in spatial:
+            divisor, unit = 1.0, _IN_TIME if kinds[name] is Kind.TIME else "the table's units"
+            if kinds[name].mapped:
                 divisor, unit = distance_unit(result.model.community.crs)
             reach, unit = _interval(row / divisor), unit or "the coordinates' units"
             yield f"The level {name} has a mean range of {reach}, in {unit}."
+            if kinds[name] is Kind.SPACE_TIME:
+                lasting = _interval(summary(result, "time_range").loc[name])
+                yield f"Its mean range in time is {lasting}, in {_IN_TIME}."
     if "phylogenetic_signal" in quantities:
         groups = result.model.groups
         for group, (_, row) in enumerate(summary(result, "phylogenetic_signal").iterrows()):

@@ -10,10 +10,12 @@ from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.summaries.associations import FALSE_DISCOVERY, SUPPORTED, least_support
 from jsdm.common.wording import counted, joined
 from jsdm.model.families import find_family
-from jsdm.model.levels import Grouping, Kind
+from jsdm.model.groupings import Grouping
+from jsdm.model.levels import Kind
 from jsdm.model.priors import CUSP, MGP, SIS, Prior
 from jsdm.plots.export import shows_pairs
 from jsdm.report.rare import rare_methods
+from jsdm.report.terms import term_methods
 
 SOURCES = {
     "Bhattacharya and Dunson 2011": "Bhattacharya, A. and Dunson, D. B. (2011). Sparse Bayesian "
@@ -28,6 +30,8 @@ SOURCES = {
     "Journal of the American Statistical Association 111, 800–812.",
     "Hoff 2007": "Hoff, P. D. (2007). Extending the rank likelihood for semiparametric copula "
     "estimation. The Annals of Applied Statistics 1, 265–283.",
+    "Kuo and Mallick 1998": "Kuo, L. and Mallick, B. (1998). Variable selection for regression "
+    "models. Sankhyā B 60, 65–81.",
     "Legramanti et al. 2020": "Legramanti, S., Durante, D. and Dunson, D. B. (2020). Bayesian "
     "cumulative shrinkage for infinite factorizations. Biometrika 107, 745–752.",
     "Ovaskainen and Abrego 2020": "Ovaskainen, O. and Abrego, N. (2020). Joint Species "
@@ -57,7 +61,7 @@ _PRIORS: dict[type, str] = {
 
 def methods(result: Result) -> tuple[str, list[str]]:
     """The paragraph, and the full references of what it cites."""
-    parts = (_data, rare_methods, _coefficients, _levels, _sampling, _summaries)
+    parts = (_data, rare_methods, _coefficients, term_methods, _levels, _sampling, _summaries)
     text = " ".join(sentence for part in parts for sentence in part(result) if sentence)
     return text, [reference for citation, reference in SOURCES.items() if citation in text]
 
@@ -132,11 +136,17 @@ def _levels(result: Result) -> Iterator[str]:
 
 
 def _level(grouping: Grouping) -> str:
-    if grouping.kind is Kind.ROWS:
+    level, about = grouping.level, counted(len(grouping.units), "unit")
+    if grouping.kind is Kind.ROWS and level.by is None and level.max_factors is None:
         return "each sampling unit"
-    about = counted(len(grouping.units), "unit")
+    if level.by is not None:
+        about += f"; multiplied by {level.by}"
+    if level.max_factors is not None:
+        about += f"; at most {counted(level.max_factors, 'factor')}"
     if grouping.kind.placed:
         about += f"; a {grouping.kind.value} Gaussian process with exponential covariance"
+        if grouping.series is not None:
+            about += f", separately in each {joined(level.columns[:-1])}"
         if grouping.neighbours < len(grouping.units) - 1:
             about += (
                 f", from {counted(grouping.neighbours, 'nearest neighbour')}; Datta et al. 2016"

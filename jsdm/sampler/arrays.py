@@ -3,15 +3,19 @@
 Species j's linear predictor is `effects[j] @ design`. The first c rows of the design are the site
 terms, and the rest are the factors, level by level, each spread over the rows of its units. So a
 "column" d of the loadings is row d of the design, and all arrays by column share that index.
-Axes over sites and columns are padded to whole lanes. Padded sites hold 0.
+A species' own surface, if it has one, adds to that. It is taken out of z, so that the updates given
+z need not know of it. Axes over sites and columns are padded to whole lanes. Padded sites hold 0.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from jsdm.numerics.cell_kinds import COVER, RANKED
 from jsdm.numerics.compiler.array_groups import ArrayGroup
 from jsdm.numerics.compiler.kernels import inline, inner
+from jsdm.numerics.compiler.lanes import WIDTH, load, store
+from jsdm.numerics.products import combine, row_set
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,9 @@ class Cells(ArrayGroup):
     weight: np.ndarray  #: (p, n) Polya-Gamma weights, or 0 where missing. No rows if none is used
     observed: np.ndarray  #: (p,) how many cells are not missing
     gram_of: np.ndarray  #: (p,) the column's place in `Products.gram`: 0 unless it is weighted
+    surface: np.ndarray  #: (p, n) the sum of a species' surfaces. No rows if there is none
+    surface_weights: np.ndarray  #: (p, functions), not padded
+    surface_precision: np.ndarray  #: (p, functions) of their prior
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +87,9 @@ class Hierarchy(ArrayGroup):
     start: np.ndarray  #: (p + 1,) where each species' entries start in the next two
     contrast: np.ndarray  #: a contrast that the species enters
     basis: np.ndarray  #: and its coefficient there
+    #: (p, c) where a species leaves a term out, its effect is 0, and this is the coefficient that
+    #: the prior speaks of. Elsewhere it is 0. No rows if no term may be left out
+    hidden: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +119,54 @@ class Scratch(ArrayGroup):
 def column_count(regression: Regression) -> int:
     """The site terms and all factors."""
     return regression.bounds[len(regression.bounds) - 1]
+
+
+@inline
+def add_surface(
+    cells: Cells, j: int, factor: float, start: int, stop: int, row: np.ndarray
+) -> None:
+    """Add a multiple of species j's surface, if it has one, at some sites."""
+    for i in range(start, stop if len(cells.surface) else 0, WIDTH):
+        store(row, i, load(row, i) + factor * load(cells.surface, (j, i)))
+
+
+@inline
+def predictor(cells: Cells, regression: Regression, j: int, out: np.ndarray) -> None:
+    """Species j's linear predictor at all sites."""
+    combine(regression.design, column_count(regression), regression.effects[j], 0, len(out), out)
+    add_surface(cells, j, 1.0, 0, len(out), out)
+
+
+@inline
+def is_left_out(hierarchy: Hierarchy, j: int, term: int) -> bool:
+    return len(hierarchy.hidden) > 0 and hierarchy.hidden[j, term] != 0
+
+
+@inner
+def carried_prior(cells: Cells, j: int) -> tuple[int, float]:
+    """When a species is rescaled by g, it carries along its surface and its top.
+
+    Their prior and Jacobian are g^power exp(-squares g^2 / 2). Give the power and the squares.
+    """
+    power, squares = cells.surface_weights.shape[1], 0.0
+    for m in range(power):
+        squares += cells.surface_precision[j, m] * cells.surface_weights[j, m] ** 2
+    if cells.kind[j] == COVER:
+        return power + 2, squares + 2 * cells.cover_rate * cells.size[j] ** 2
+    return power, squares
+
+
+@inner
+def rescale_carried(cells: Cells, j: int, g: float) -> None:
+    """Multiply those by g, and the latent values that a RANKED column keeps."""
+    if cells.kind[j] == RANKED:
+        row_set(cells.y[j], g, cells.y[j])
+    elif cells.kind[j] == COVER:
+        cells.size[j] *= g
+    if len(cells.surface):
+        row_set(cells.surface[j], g, cells.surface[j])
+        for m in range(cells.surface_weights.shape[1]):
+            cells.surface_weights[j, m] *= g
 
 
 @inner

@@ -3,15 +3,26 @@
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import polygamma
 
 from jsdm.errors import InputError
 from jsdm.numerics.cell_kinds import BINOMIAL, COUNT, COVER, GAUSSIAN, RANKED
 from jsdm.sampler import warmup as rules
 from jsdm.sampler.gibbs.ranks import RankUpdate
-from jsdm.sampler.problem import Problem
+from jsdm.sampler.problem import Problem, Reduction
 from jsdm.sampler.state import State
 from jsdm.sampler.sweep import plan_sweep
+
+#: The axes of a draw's arrays that run over the site terms.
+TERM_AXES = {
+    "coef": (1,),
+    "trait_effect": (0,),
+    "further_trait_effect": (1,),
+    "coef_covariance": (0, 1),
+    "further_coef_covariance": (1, 2),
+    "factor_shift": (0,),
+}
 
 
 class Chain:
@@ -33,7 +44,11 @@ class Chain:
         self.ranks = RankUpdate(self.state) if problem.class_bounds else None
         self.steps = plan_sweep(self.state, self.ranks, plain)
         self.sweeps, self._warmup, self._start_factors = 0, warmup, start_factors
-        self._first_rows = [np.unique(level.unit, return_index=True)[1] for level in problem.levels]
+        #: By level, a row from which to read each unit's factors.
+        self._rows = [
+            field.row[field.unit[np.unique(level.unit, return_index=True)[1]]]
+            for level, field in zip(problem.levels, self.state.fields, strict=True)
+        ]
         if snapshot is not None:
             self.state.restore(snapshot)
             self.sweeps = int(snapshot["sweeps"].item())
@@ -70,12 +85,38 @@ class Chain:
             )
         coef = state.regression.effects[:, : problem.w.shape[1]] * problem.scale[:, None]
         coef[:, 0] = np.where(problem.kind == RANKED, 0.0, coef[:, 0] + problem.center)
-        draw = {"coef": coef, **self._hierarchy_draw(), **self._family_draw()}
+        draw = {"coef": coef, **self._hierarchy_draw(), **self._family_draw(), **self._terms_draw()}
         counts = np.zeros(len(problem.levels), np.int64)
         for level in range(len(counts)):
             counts[level] = state.columns.active[state.level_columns(level)].sum()
             draw |= {f"{name}.{level}": values for name, values in self._level_draw(level).items()}
+        if problem.reduction is not None:
+            draw = self._on_covariates(draw, problem.reduction)
         return {**draw, "level_n_factors": counts, "n_factors": np.array(counts.sum())}
+
+    def _terms_draw(self) -> dict[str, np.ndarray]:
+        state, problem, draw = self.state, self.state.problem, {}
+        if problem.surfaces is not None:
+            own, shared = np.hsplit(state.cells.surface_weights, problem.surfaces.bounds[-1:])
+            weights = (own + shared @ state.shapes) * problem.scale[:, None]
+            draw["surface_weights"] = weights.astype(np.float32)
+        if problem.selection is not None:
+            sets, first_terms = np.unique(problem.selection.set_of, return_index=True)
+            draw["inclusion"] = state.hierarchy.hidden[:, first_terms[sets >= 0]] == 0
+            draw["inclusion_chance"] = state.inclusion_chance.copy()
+        return draw
+
+    def _on_covariates(
+        self, draw: dict[str, np.ndarray], reduction: Reduction
+    ) -> dict[str, np.ndarray]:
+        """Turn the effects of gradients into those of the covariates that make them up."""
+        weights = self.state.principal_axes @ self.state.gradient_weights.T
+        kept = np.eye(len(reduction.places) - len(weights))
+        basis = block_diag(kept, weights)[np.argsort(reduction.places)]
+        for key, values in draw.items():
+            for axis in TERM_AXES.get(key.partition(".")[0], ()):
+                draw[key] = values = np.moveaxis(np.tensordot(basis, values, (1, axis)), 0, axis)
+        return draw
 
     def _hierarchy_draw(self) -> dict[str, np.ndarray]:
         state, problem = self.state, self.state.problem
@@ -113,6 +154,9 @@ class Chain:
             draw["factor_shift"] = state.regression.shift[columns].T.copy()
         if settings.points is not None:
             draw["range"] = settings.ranges[state.columns.range_index[columns]]
+        if settings.time_ranges is not None:
+            draw["time_range"] = settings.time_ranges[state.columns.range_index[columns]]
         if settings.keep_factors:
-            draw["unit_factors"] = state.regression.design[columns, self._first_rows[level]].T
+            rows, by = self._rows[level], state.fields[level].by
+            draw["unit_factors"] = (state.regression.design[columns, rows] / by[rows]).T
         return draw

@@ -21,8 +21,8 @@ def unit_residuals(state: State, level: int) -> tuple[np.ndarray, np.ndarray]:
     residuals, scale = np.empty((len(cells.z), m), np.float32), np.empty(len(cells.z))
     for j in range(len(cells.z)):
         score, weight = score_of(state, j)
-        mass = np.bincount(field.unit, weight, m) + 1e-9
-        standard = np.bincount(field.unit, score, m) / np.sqrt(mass)
+        mass = np.bincount(field.unit, field.by**2 * weight, m) + 1e-9
+        standard = np.bincount(field.unit, field.by * score, m) / np.sqrt(mass)
         size = np.sqrt(np.mean(standard**2)) + 1e-12
         residuals[j], scale[j] = standard / size, size / np.sqrt(max(mass.mean(), 0.1))
     return residuals, scale
@@ -40,6 +40,8 @@ def score_of(state: State, j: int) -> tuple[np.ndarray, np.ndarray]:
         return weight * cells.z[j, :n], weight
     size, sign = regression.bounds[-1], cells.sign[j, :n]
     mean = regression.effects[j, :size] @ regression.design[:size, :n]
+    if len(cells.surface):
+        mean += cells.surface[j, :n]
     score = sign * np.exp(-0.5 * mean**2 - log_ndtr(sign * mean)) / np.sqrt(2 * np.pi)
     return score, np.full(n, np.mean(score**2))
 

@@ -3,7 +3,7 @@
 Every level is a nearest-neighbour Gaussian process (Datta et al. 2016): in a fixed order, a unit's
 value is a weighted sum of its neighbours' among the earlier units, plus an independent innovation.
 With all earlier units as neighbours the process is exact, and with a range of 0 units are
-independent.
+independent. A level may multiply each row's value by a number of the row's own.
 """
 
 from dataclasses import dataclass
@@ -11,12 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.sparse import csc_array, eye_array, hstack
-from scipy.spatial import KDTree
 
 from jsdm.numerics.compiler.array_groups import ArrayGroup
 from jsdm.numerics.compiler.kernels import inline, inner
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, padded, round_up, store, total
-from jsdm.numerics.geometry import distances
+from jsdm.numerics.geometry import Metric, Search, correlation
 from jsdm.numerics.linear import fill
 from jsdm.numerics.products import row_dot
 from jsdm.sampler.problem import LevelProblem
@@ -25,6 +24,8 @@ from jsdm.sampler.problem import LevelProblem
 _NUGGET = 1e-8
 _CHUNK = 2048
 _GRIDS = 32
+#: It stands for a multiplier of 0, so that a unit's value can be read back from any of its rows.
+_TINY = 1e-100
 #: A cluster moves as one if its parts' prior precisions add up to this many times its own.
 _CLUSTER_GAIN = 3.0
 
@@ -40,7 +41,10 @@ class Field(ArrayGroup):
     """
 
     unit: np.ndarray  #: (n,)
-    row: np.ndarray  #: (m,) one row of each unit
+    by: np.ndarray  #: (n,) the multipliers
+    row: np.ndarray  #: (m,) the row of each unit that has the largest
+    by_row: bool  #: whether a factor's values are those of the rows themselves
+    stride: int  #: from a range to the next but one; in space and time, to the next in space
     exact: bool
     start: np.ndarray  #: (m + B + 1,) where each column's entries start
     child: np.ndarray  #: (entries,) their rows, unless the process is exact
@@ -51,7 +55,7 @@ class Field(ArrayGroup):
     clusters: np.ndarray  #: (B, 2) where each starts and stops in that order
     log_scale: np.ndarray  #: (G,) the log-determinant of R
     log_prior: np.ndarray  #: (G,)
-    unit_terms: np.ndarray  #: (c, n) the site terms' means within units
+    unit_terms: np.ndarray  #: (c, n) the common terms' means within units, as a factor would be
     within: np.ndarray  #: (c, n) the terms less those means. No rows if that is 0
     white_terms: np.ndarray  #: (G, c, m) the means' standardised innovations
     white_gram: np.ndarray  #: (G, c, c)
@@ -66,22 +70,29 @@ def make_field(level: LevelProblem, w: np.ndarray) -> Field:
 
 def _build(level: LevelProblem, w: np.ndarray) -> Field:
     m, count = int(level.unit.max()) + 1, level.neighbours if level.points is not None else 0
-    order = _order(level.points) if level.points is not None else np.arange(m)
+    mapped = None if level.points is None else level.metric.mapped(level.points)
+    order = np.arange(m) if mapped is None else _order(mapped)
     unit = np.argsort(order)[level.unit]
-    row = np.unique(unit, return_index=True)[1]
+    by = (
+        np.ones(len(unit)) if level.by is None else np.where(abs(level.by) > _TINY, level.by, _TINY)
+    )
+    largest_first = np.argsort(-abs(by), kind="stable")
+    row = largest_first[np.unique(unit[largest_first], return_index=True)[1]]
     weights, scale = np.zeros((len(level.ranges), m, count)), np.ones((len(level.ranges), m))
     neighbours = np.zeros((m, count), np.int64)
     if level.points is not None and count:
         solve = _fill_exact if count == m - 1 else _fill_nearest
         solve(level.points[order], level, neighbours, weights, scale)
     exact = count == m - 1 > 0
-    means = np.column_stack([np.bincount(unit, term) for term in w.T]) / np.bincount(unit)[:, None]
+    sums = np.column_stack([np.bincount(unit, by * term) for term in w.T])
+    means = sums / np.bincount(unit, by * by).clip(min=1)[:, None]
     unit_terms, within = padded(2, *w.T.shape)
-    unit_terms[:, : len(w)], within[:, : len(w)] = means[unit].T, (w - means[unit]).T
+    unit_terms[:, : len(w)] = by * means[unit].T
+    within[:, : len(w)] = w.T - unit_terms[:, : len(w)]
     by_cluster, clusters = np.arange(m), np.empty((0, 2), np.int64)
-    if level.points is not None and count:
+    if mapped is not None and count:
         longest = _root(neighbours, weights[-1], scale[-1])
-        by_cluster, clusters = _clusters(level.points[order], longest)
+        by_cluster, clusters = _clusters(mapped[order], longest)
     white, entries, precision = padded(len(scale), w.shape[1], m), [], []
     moves = hstack([eye_array(m), _members(by_cluster, clusters)], format="csc")
     pattern = _root(neighbours, -np.ones(neighbours.shape), np.ones(m)) @ moves
@@ -98,7 +109,10 @@ def _build(level: LevelProblem, w: np.ndarray) -> Field:
         entries.append(values)
     return Field(
         unit=unit,
+        by=by,
         row=row,
+        by_row=m == len(unit) and level.by is None,
+        stride=2 if level.time_ranges is None else len(np.unique(level.time_ranges[1:])),
         exact=exact,
         start=start.astype(np.int64),
         child=child[: 0 if exact else None].astype(np.uint32),
@@ -154,7 +168,7 @@ def _clusters(points: np.ndarray, root: csc_array) -> tuple[np.ndarray, np.ndarr
             np.sort(along),
         )
         middle, reach = (along[0] + along[-1]) / 2, (along[-1] - along[0]) / 4
-        cut = start + 1 + np.diff(along.clip(middle - reach, middle + reach)).argmax()
+        cut = start + 1 + int(np.diff(along.clip(middle - reach, middle + reach)).argmax())
         spans += [(start, cut), (cut, stop)]
         parents += [box, box]
     moved = root @ _members(order, np.array(spans))
@@ -178,15 +192,15 @@ def _order(points: np.ndarray) -> np.ndarray:
     for fineness in range(_GRIDS):
         within, cell = np.modf(scaled * 2 ** (fineness / 2))
         nearest_first = np.argsort(((within - 0.5) ** 2).sum(axis=1), kind="stable")
-        keys = cell[nearest_first] @ 2.0 ** (_GRIDS / 2 * np.arange(points.shape[1]))
+        keys = np.unique(cell[nearest_first], axis=0, return_inverse=True)[1]
         chosen = nearest_first[np.unique(keys, return_index=True)[1]]
         turn[chosen] = np.minimum(turn[chosen], fineness)
     shuffle = np.arange(len(points), dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     return np.lexsort((shuffle, turn))
 
 
-def _covariance(distance: np.ndarray, reach: float) -> np.ndarray:
-    return (1 - _NUGGET) * np.exp(-distance / reach) + _NUGGET * np.eye(distance.shape[-1])
+def _covariance(gaps: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    return (1 - _NUGGET) * correlation(gaps, reach) + _NUGGET * np.eye(gaps.shape[-2])
 
 
 def _fill_exact(
@@ -197,9 +211,9 @@ def _fill_exact(
     scale: np.ndarray,
 ) -> None:
     neighbours[:] = np.arange(len(points) - 1)
-    distance = distances(points, points, level.radius)
-    for g, reach in enumerate(level.ranges[1:], 1):
-        lower = cholesky(_covariance(distance, reach), lower=True)
+    gaps = level.metric.gaps(points, points)
+    for g in range(1, len(scale)):
+        lower = cholesky(_covariance(gaps, level.reach(g)), lower=True)
         inverse = solve_triangular(lower, np.eye(len(points)), lower=True)
         scale[g] = np.diag(inverse)
         weights[g] = -np.tril(inverse, -1)[:, :-1] / scale[g][:, None]
@@ -213,32 +227,30 @@ def _fill_nearest(
     scale: np.ndarray,
 ) -> None:
     m, count = neighbours.shape
-    _find_neighbours(points, neighbours)
+    _find_neighbours(points, level.metric, neighbours)
     for start in range(1, m, _CHUNK):
         units = np.arange(start, min(start + _CHUNK, m))
         group = points[np.column_stack([neighbours[units], units])]
-        distance = distances(group, group, level.radius)
+        gaps = level.metric.gaps(group, group)
         unused = np.append(np.arange(count), -1) >= units[:, None]
-        distance[(unused[:, :, None] | unused[:, None, :]) & ~np.eye(count + 1, dtype=bool)] = (
-            np.inf
-        )
-        for g, reach in enumerate(level.ranges[1:], 1):
-            covariance = _covariance(distance, reach)
+        gaps[(unused[:, :, None] | unused[:, None, :]) & ~np.eye(count + 1, dtype=bool)] = np.inf
+        for g in range(1, len(scale)):
+            covariance = _covariance(gaps, level.reach(g))
             solved = np.linalg.solve(covariance[:, :-1, :-1], covariance[:, :-1, -1:])[..., 0]
             weights[g, units] = solved
             scale[g, units] = (1 - (solved * covariance[:, :-1, -1]).sum(axis=1)) ** -0.5
 
 
-def _find_neighbours(points: np.ndarray, neighbours: np.ndarray) -> None:
+def _find_neighbours(points: np.ndarray, metric: Metric, neighbours: np.ndarray) -> None:
     """Each point's nearest among the earlier ones, searching prefixes of doubling length."""
     m, count = neighbours.shape
     neighbours[: count + 1] = np.arange(count)
     start = count + 1
     while start < m:
         stop = min(2 * start, m)
-        tree, waiting, asked = KDTree(points[:stop]), np.arange(start, stop), 3 * count
+        search, waiting, asked = Search(points[:stop], metric), np.arange(start, stop), 3 * count
         while len(waiting):
-            found = tree.query(points[waiting], k=min(asked, stop))[1]
+            found = search.nearest(points[waiting], min(asked, stop))
             earlier = found < waiting[:, None]
             done = earlier.sum(axis=1) >= count
             first = np.argsort(~earlier[done], axis=1, kind="stable")[:, :count]
@@ -301,19 +313,21 @@ def colour(field: Field, g: int, values: np.ndarray) -> None:
 def gather(field: Field, by_row: np.ndarray, by_unit: np.ndarray) -> None:
     """A factor's value for each unit."""
     for u in range(len(field.row)):
-        by_unit[u] = by_row[field.row[u]]
+        by_unit[u] = by_row[field.row[u]] / field.by[field.row[u]]
 
 
 @inner
 def scatter(field: Field, by_unit: np.ndarray, by_row: np.ndarray) -> None:
     """A factor's value for each row, with 0 in the padding."""
     for i in range(len(by_row)):
-        by_row[i] = by_unit[field.unit[i]] if i < len(field.unit) else 0.0
+        by_row[i] = field.by[i] * by_unit[field.unit[i]] if i < len(field.unit) else 0.0
 
 
 @inner
-def sum_by_unit(field: Field, by_row: np.ndarray, by_unit: np.ndarray) -> None:
+def sum_by_unit(field: Field, by_row: np.ndarray, power: int, by_unit: np.ndarray) -> None:
+    """Each row counts with a power of its multiplier: 0, 1 for slopes, or 2 for curvatures."""
     for u in range(len(field.row)):
         by_unit[u] = 0.0
     for i in range(len(field.unit)):
-        by_unit[field.unit[i]] += by_row[i]
+        by = field.by[i] if power else 1.0
+        by_unit[field.unit[i]] += (by * by if power == 2 else by) * by_row[i]

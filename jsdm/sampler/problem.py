@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 
 from jsdm.numerics.cell_kinds import check_kinds
+from jsdm.numerics.geometry import Metric
+
+NO_LIMIT = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +17,8 @@ class LevelProblem:
 
     `prior` is "SIS", "MGP" or "CUSP", with its numbers in `settings` (c_p among them), or "custom",
     with the user's object in `custom`. A spatial or temporal level has `points`, and its factors
-    have one of `ranges`, with the probabilities `range_prior`.
+    have one of `ranges`, with the probabilities `range_prior`. In space and time, those after the
+    first are a grid, along which `time_ranges` changes fastest.
     """
 
     unit: np.ndarray  #: (n,) each row's unit, numbered from 0 in order of appearance
@@ -23,11 +27,58 @@ class LevelProblem:
     custom: Any = None
     keep_factors: bool = False
     points: np.ndarray | None = None
-    radius: float = 0.0
+    metric: Metric = field(default_factory=Metric)
     neighbours: int = 0
     ranges: np.ndarray = field(default_factory=lambda: np.zeros(1))
     range_prior: np.ndarray = field(default_factory=lambda: np.ones(1))
+    time_ranges: np.ndarray | None = None
+    by: np.ndarray | None = None  #: (n,) what multiplies the factors in each row
+    most_factors: int = NO_LIMIT
     cache: dict[str, Any] = field(default_factory=dict)  #: work that the chains share
+
+    def reach(self, index: int) -> np.ndarray:
+        """One of the ranges, with its range in time if there is one."""
+        return np.array([own[index] for own in (self.ranges, self.time_ranges) if own is not None])
+
+
+@dataclass(frozen=True, eq=False)
+class Surfaces:
+    """Functions of the sites, on which each species has normal weights.
+
+    Surface s has the functions from `bounds[s]` to `bounds[s + 1]`. In each group of species, their
+    weights share a standard deviation, which is half-normal. Species also share shapes: there are
+    `shared` more functions, each a sum of the others with weights N(0, 1 / surfaces), and each with
+    a standard deviation of its own. Draws are given with those folded into the others.
+    """
+
+    basis: np.ndarray  #: (n, functions)
+    bounds: np.ndarray
+    shared: int
+
+    @property
+    def blocks(self) -> np.ndarray:
+        """`bounds`, followed by those of the shared functions."""
+        return np.append(self.bounds, self.bounds[-1] + 1 + np.arange(self.shared))
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """Sets of terms that a species may leave out."""
+
+    set_of: np.ndarray  #: (c,) each term's set, or -1 if it is always in
+    chance: np.ndarray  #: (sets,) of being in, or NaN to learn it under a uniform prior
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """The last `count` terms are gradients: sums of the r `covariates`, with weights N(0, 1 / r).
+
+    Draws are given for the other terms and the covariates, which go to these `places`.
+    """
+
+    covariates: np.ndarray  #: (n, r)
+    count: int
+    places: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +121,22 @@ class Problem:
     kinship: Kinship | None = None
     signals: np.ndarray = field(default_factory=lambda: np.zeros(1))
     signal_prior: np.ndarray = field(default_factory=lambda: np.ones(1))
+    surfaces: Surfaces | None = None
+    selection: Selection | None = None  #: it needs a `tau` of 0
+    reduction: Reduction | None = None
     cache: dict[str, Any] = field(default_factory=dict)  #: work that the chains share
 
     def __post_init__(self) -> None:
         check_kinds(self.kind)
+        if self.selection is not None and self.tau:
+            raise ValueError("A shift would move the coefficients that a species leaves out.")
+
+    @property
+    def common_terms(self) -> int:
+        """How many of the first terms are known, and in the predictor of every species."""
+        if self.selection is not None:
+            return 1
+        return self.w.shape[1] - (self.reduction.count if self.reduction else 0)
 
     @property
     def n_groups(self) -> int:

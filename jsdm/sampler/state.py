@@ -18,6 +18,7 @@ from jsdm.sampler.problem import Problem
 #: Below this share of observed cells, leaving the missing out mixes better than imputing them.
 _FEW_OBSERVED = 0.7
 _WORD = 2**64
+_FIRST_SCALE = 0.5  # of a surface
 #: The kinds whose latent values outlive a sweep, by their names in a snapshot.
 _LATENT_VALUES = {"ranked": RANKED, "log_rates": LOGNORMAL}
 
@@ -32,13 +33,14 @@ class State:
         self.stream = new_stream(compiled)
         self.generator = np.random.Generator(np.random.PCG64(library))
         self.cells = _cells(problem)
-        self.fields = [make_field(level, problem.w) for level in problem.levels]
+        common = problem.w[:, : problem.common_terms]
+        self.fields = [make_field(level, common) for level in problem.levels]
         #: The levels with a unit for each row. Unless cells are weighted, those of their factors
         #: that have a range of 0 are drawn together, and can be integrated out.
         self.row_levels = [
             level
             for level, field in enumerate(self.fields)
-            if len(field.row) == self.cells.n and not self.cells.weighted.any()
+            if field.by_row and not self.cells.weighted.any()
         ]
         self.merges, start, contrast = make_merges(problem)
         self.hierarchy = _hierarchy(problem, start, contrast)
@@ -51,12 +53,32 @@ class State:
         #: The scales of users' own priors, by level.
         self.custom: dict[int, dict[str, np.ndarray]] = {}
         self.adapting = 0.0
+        #: The surfaces' functions by site, the scales of their weights by group and block, and the
+        #: shared functions as sums of the others.
+        self.surface_basis, self.surface_scales, self.shapes = _surfaces(problem)
+        #: By set of terms, the chance that a species has it.
+        chance = problem.selection.chance if problem.selection else np.empty(0)
+        self.inclusion_chance = np.nan_to_num(np.array(chance, float), nan=0.5)
+        #: The reduced covariates' principal axes and components, and the weights on those.
+        self.principal_axes, self.components = _components(problem)
+        gradients = problem.reduction.count if problem.reduction else 0
+        self.gradient_weights = np.zeros((gradients, len(self.components)))
         #: Constants that an update lays out on its first call.
         self.kept: dict[Any, Any] = {}
         self._versions: dict[tuple[Any, int], Callable[..., None]] = {}
         self._threads = threads
         self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
         self._allocate(np.full(len(problem.levels) + 1, c), 0)
+        self.lay_out_surfaces()
+
+    def lay_out_surfaces(self) -> None:
+        """Work out each species' surface and its prior, from the weights and scales."""
+        if (surfaces := self.problem.surfaces) is not None:
+            cells, precisions = self.cells, self.surface_scales[self.problem.group] ** -2
+            own, shared = np.split(self.surface_basis, surfaces.bounds[-1:])
+            np.matmul(self.shapes, own, out=shared)
+            np.matmul(cells.surface_weights, self.surface_basis, out=cells.surface)
+            cells.surface_precision[...] = np.repeat(precisions, np.diff(surfaces.blocks), axis=1)
 
     def _allocate(self, bounds: np.ndarray, factors: int) -> None:
         problem = self.problem
@@ -140,6 +162,7 @@ class State:
         regression = self.regression
         c, d = regression.bounds[0], regression.bounds[-1]
         return {
+            "gradients": regression.design[c - len(self.gradient_weights) : c, : self.cells.n],
             "factors": regression.design[c:d, : self.cells.n],
             "effects": regression.effects[:, :d],
             "variance": regression.variance[:, c:d],
@@ -161,6 +184,12 @@ class State:
             "signal_index": self.signal_index,
             "typical": self.typical,
             "step": self.step,
+            "surface_weights": self.cells.surface_weights,
+            "surface_scales": self.surface_scales,
+            "shapes": self.shapes,
+            "hidden": self.hierarchy.hidden,
+            "inclusion_chance": self.inclusion_chance,
+            "gradient_weights": self.gradient_weights,
         }
 
     def snapshot(self) -> dict[str, np.ndarray]:
@@ -183,8 +212,10 @@ class State:
         bounds = np.array(saved["bounds"], np.int64)
         self._allocate(bounds, int(bounds[-1] - bounds[0]))
         for name, values in self._views().items():
-            if name != "slab" or name in saved:  # Format 1 has none, as it was never learned.
+            # Format 1 lacks what is empty in its models, and the slab, which it never learned.
+            if name in saved or (values.size and name != "slab"):
                 values[...] = saved[name]
+        self.lay_out_surfaces()
         words = [int(word) for word in saved["generator"]]
         self.generator.bit_generator.state = {
             "bit_generator": "PCG64",
@@ -207,6 +238,7 @@ def _cells(problem: Problem) -> Cells:
     observed = seen.sum(axis=1)
     weighted = (kind == COUNT) | ((kind == GAUSSIAN) & (observed < _FEW_OBSERVED * n))
     offset, trials = padded(2, n)
+    functions = problem.surfaces.blocks[-1] if problem.surfaces else 0
     offset[:n], trials[:n] = problem.offset, problem.trials
     cells = Cells(
         n=n,
@@ -226,6 +258,9 @@ def _cells(problem: Problem) -> Cells:
         weight=padded(p if weighted.any() else 0, n),
         observed=observed,
         gram_of=np.cumsum(weighted) * weighted,
+        surface=padded(p if functions else 0, n),
+        surface_weights=np.zeros((p, functions)),
+        surface_precision=np.ones((p, functions)),
     )
     set_responses(cells, problem.y)
     if weighted.any():
@@ -260,4 +295,23 @@ def _hierarchy(problem: Problem, start: np.ndarray, contrast: np.ndarray) -> Hie
         start=start,
         contrast=contrast.astype(np.uint32),
         basis=np.ones(len(contrast)),
+        hidden=np.zeros((p if problem.selection else 0, c)),
     )
+
+
+def _surfaces(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    if (surfaces := problem.surfaces) is None:
+        return np.empty((0, 0)), np.empty((problem.n_groups, 0)), np.empty((0, 0))
+    (n, own), blocks = surfaces.basis.shape, surfaces.blocks
+    basis = padded(blocks[-1], n)
+    basis[:own, :n] = surfaces.basis.T
+    scales = np.full((problem.n_groups, len(blocks) - 1), _FIRST_SCALE)
+    return basis, scales, np.zeros((surfaces.shared, own))
+
+
+def _components(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    covariates = problem.reduction.covariates if problem.reduction else problem.w[:, :0]
+    axes = np.linalg.eigh(covariates.T @ covariates)[1]
+    components = padded(*covariates.T.shape)
+    components[:, : len(covariates)] = (covariates @ axes).T
+    return axes, components

@@ -16,13 +16,16 @@ from jsdm.sampler.gibbs import dense_priors, sis
 from jsdm.sampler.gibbs.births import update_column_count
 from jsdm.sampler.gibbs.counts import update_counts
 from jsdm.sampler.gibbs.cover import update_tops
+from jsdm.sampler.gibbs.gradients import update_gradients
 from jsdm.sampler.gibbs.hierarchy import HierarchyUpdate
 from jsdm.sampler.gibbs.latent import update_latents
 from jsdm.sampler.gibbs.log_rates import update_log_rates
 from jsdm.sampler.gibbs.ranks import RankUpdate
 from jsdm.sampler.gibbs.realign import update_alignment
 from jsdm.sampler.gibbs.row_factors import update_row_factors
+from jsdm.sampler.gibbs.selection import SelectionUpdate
 from jsdm.sampler.gibbs.species import update_species
+from jsdm.sampler.gibbs.surfaces import SurfaceUpdate
 from jsdm.sampler.gibbs.unit_factors import update_unit_factors
 from jsdm.sampler.mixing.collapsed.visit import CollapsedUpdate
 from jsdm.sampler.mixing.direct_factors import update_direct_factors
@@ -46,7 +49,7 @@ class Step(NamedTuple):
 def plan_sweep(state: State, ranks: RankUpdate | None, plain: bool) -> list[Step]:
     """The steps of a sweep. `plain` leaves out the moves that serve only to mix faster."""
     levels, weighted = range(len(state.problem.levels)), state.cells.weighted.any()
-    hierarchy = HierarchyUpdate(state)
+    problem, hierarchy = state.problem, HierarchyUpdate(state)
     steps = [Step("contrasts", hierarchy.lay_out), *([] if plain else _direct_steps(state))]
     if ranks is not None:
         steps.append(Step("ranks", ranks))
@@ -57,8 +60,11 @@ def plan_sweep(state: State, ranks: RankUpdate | None, plain: bool) -> list[Step
     if (state.cells.likelihood == LOGNORMAL).any():
         steps.append(Step("log rates", update_log_rates))
     steps += [Step("latents", update_latents), Step("species", update_species)]
-    if not plain:
+    if problem.selection is not None:
+        steps.append(Step("selection", SelectionUpdate(state)))
+    if not plain and problem.selection is None and problem.reduction is None:
         steps.append(Step("interweaving", InterweavingUpdate(state)))
+    if not plain:
         steps += [Step("pairs", PairUpdate(state, level)) for level in levels]
     if not weighted and not plain:
         collapsed = CollapsedUpdate(state, np.arange(len(state.problem.y)), has_latents=True)
@@ -69,6 +75,10 @@ def plan_sweep(state: State, ranks: RankUpdate | None, plain: bool) -> list[Step
             steps.append(Step("unit factors", partial(update_unit_factors, level=level)))
         steps += _prior_steps(state, level, plain)
         steps.append(Step("alignment", partial(update_alignment, level=level)))
+    if problem.reduction is not None:
+        steps.append(Step("gradients", update_gradients))
+    if problem.surfaces is not None:
+        steps.append(Step("surfaces", SurfaceUpdate(state)))
     return [*steps, Step("hierarchy", hierarchy)]
 
 

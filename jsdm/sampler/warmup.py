@@ -52,6 +52,10 @@ def start(state: State) -> None:
         elif kind == GAUSSIAN:
             intercept[j] = totals[j] / max(seen, 1)
     state.typical[:, 0] = intercept
+    if len(weights := state.gradient_weights):
+        weights[...] = state.generator.normal(0, weights.shape[1] ** -0.5, weights.shape)
+        c = problem.w.shape[1]
+        state.regression.design[c - len(weights) : c] = weights @ state.components
     for level, settings in enumerate(problem.levels):
         if settings.prior == "custom":
             scales = settings.custom.draw_scales(state.generator, problem.sparsity_x)
@@ -166,9 +170,8 @@ def add_columns(state: State, level: int, count: int) -> slice:
     )
     end = int(regression.bounds[level + 1])
     for d in range(end, end + count):
-        regression.design[-1, : state.cells.n] = state.generator.normal(size=len(field.row))[
-            field.unit
-        ]
+        values_by_unit = state.generator.normal(size=len(field.row))
+        regression.design[-1, : state.cells.n] = field.by * values_by_unit[field.unit]
         _insert(regression, columns, level, d)
     return slice(end, end + count)
 
@@ -186,6 +189,7 @@ def _offer(state: State, level: int, count: int | None, spare: int) -> None:
         count = max(
             0, min(count, directions.MOST_FOUND, min(p + 1, m + 1) - (held.stop - held.start))
         )
+    count = min(count, settings.most_factors - (held.stop - held.start))
     new = add_columns(state, level, count)
     found = min(count, len(values))
     loadings = residuals @ vectors[:found].T
@@ -195,7 +199,7 @@ def _offer(state: State, level: int, count: int | None, spare: int) -> None:
         loadings[np.abs(loadings) < 2 * np.median(np.abs(residuals), axis=1)[:, None] / 0.67] = 0
     loadings *= unit_scale[:, None] / np.sqrt(m)
     taken = slice(new.start, new.start + found)
-    state.regression.design[taken, : cells.n] = factors[:, field.unit]
+    state.regression.design[taken, : cells.n] = field.by * factors[:, field.unit]
     state.regression.effects[:, taken] = loadings
     for j in np.flatnonzero(loadings.any(axis=1)):
         cells.z[j] -= loadings[j] @ state.regression.design[taken]

@@ -10,6 +10,7 @@ import json
 import math
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,7 @@ from jsdm.storage.atomic import check_writable
 from jsdm.storage.checksummed import checksum_holds, write_with_checksum
 
 FORMAT_VERSION = 2
+_ARRAY = "jsdm_array"
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SMALLEST_COMPRESSED_BYTES = 4096
 #: Variables that are mostly zeros or repeats. Other draws are noise, and do not compress.
@@ -38,11 +40,12 @@ _COMPRESSED = ("loadings", "sparsity_effect", "factor_shift", "y")
 def write_fit(result: Result, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
     """Save a result. The file is replaced whole or not at all."""
     check_writable(path, overwrite=overwrite)
+    arrays: list[np.ndarray] = []
     attributes = {
         "format_version": FORMAT_VERSION,
         "inference_library": "jsdm",
         "inference_library_version": __version__,
-        "model": json.dumps(result.model.record(), default=columns.to_plain),
+        "model": json.dumps(result.model.record(), default=partial(_set_aside, arrays)),
         "settings": json.dumps(result.settings, default=columns.to_plain),
     }
     groups = community_groups.to_groups(result.model.all_rows)
@@ -50,6 +53,13 @@ def write_fit(result: Result, path: str | os.PathLike[str], *, overwrite: bool =
         groups = {"posterior": _posterior_group(result.posterior), **groups}
     if result.rare is not None:
         groups["rare"] = _rare_group(result.rare)
+    if arrays:
+        groups["model_arrays"] = xr.Dataset(
+            {
+                f"array_{k}": ([f"axis_{k}_{axis}" for axis in range(values.ndim)], values)
+                for k, values in enumerate(arrays)
+            }
+        )
     if result.states:
         groups["state"] = _state_group(result.states)
     encoding = {
@@ -68,8 +78,9 @@ def read_fit(path: str | os.PathLike[str]) -> Result:
         groups = _read_groups(path)
         attributes = groups[""].attrs
         community = community_groups.from_groups(groups)
+        record = json.loads(attributes["model"], object_hook=partial(_taken_back, groups))
         return Result(
-            Specification.from_record(json.loads(attributes["model"]), community),
+            Specification.from_record(record, community),
             _posterior(groups["posterior"]) if "posterior" in groups else xr.Dataset(),
             json.loads(attributes["settings"]),
             _states(groups["state"]) if "state" in groups else (),
@@ -77,6 +88,19 @@ def read_fit(path: str | os.PathLike[str]) -> Result:
         )
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise InputError(f"{path} does not hold a valid fit: {error}") from error
+
+
+def _set_aside(arrays: list[np.ndarray], value: Any) -> Any:
+    """A model's arrays go in a group of their own, and its JSON names them."""
+    if not isinstance(value, np.ndarray):
+        return columns.to_plain(value)
+    arrays.append(value)
+    return {_ARRAY: f"array_{len(arrays) - 1}"}
+
+
+def _taken_back(groups: dict[str, xr.Dataset], entry: dict[str, Any]) -> Any:
+    is_array = isinstance(entry.get(_ARRAY), str) and len(entry) == 1
+    return groups["model_arrays"][entry[_ARRAY]].to_numpy() if is_array else entry
 
 
 def check_exists(path: Path) -> None:

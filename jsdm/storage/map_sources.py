@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jsdm.analysis.prediction.covariates import check_fixed
 from jsdm.analysis.prediction.sites import needed_columns, site_table, trial_columns
+from jsdm.common.arguments import check_fixed
 from jsdm.common.labels import label_text
 from jsdm.common.wording import listing
 from jsdm.community.coordinates import coordinates_of, has_geometry
 from jsdm.errors import InputError, note
-from jsdm.model.levels import Kind
+from jsdm.model.levels import unit_columns
 from jsdm.model.specification import Specification
 from jsdm.storage.rasters import Grid, Rasters, grid_of
 
@@ -53,7 +53,7 @@ def from_table(
     """All sites of a table as one patch, in the raster's order if one is to be written."""
     table, community = site_table(model, sites, coordinates), model.community
     table = site_table(model, _completed(table, _fixed(model, at), _legends(model, categories)))
-    names = community.coordinate_names or ("x", "y")
+    names = (community.coordinate_names or ("x", "y"))[:2]
     placed = has_geometry(table) or set(names) <= set(map(str, table.columns))
     unlabelled = placed and table.index.name == "row"
     xy = coordinates_of(table, community) if unlabelled or suffix != ".csv" else None
@@ -74,7 +74,7 @@ def from_rasters(
 ) -> Source:
     """The cells that have every covariate, some rows at a time."""
     fixed, legends = _fixed(model, at), _legends(model, categories)
-    given = {*fixed, *(model.community.coordinate_names or ())}
+    given = {*fixed, *(model.community.coordinate_names or ())[:2]}
     wanted = [name for name in needed_columns(model) if name not in given]
     rasters = Rasters(files, wanted)
     for name in set(wanted) - set(legends):
@@ -93,9 +93,8 @@ def from_rasters(
 def _raster_patches(
     model: Specification, rasters: Rasters, fixed: dict[str, Any], legends: Categories
 ) -> Iterator[Patch]:
-    names, found = model.community.coordinate_names or (), False
-    spatial = any(grouping.kind is Kind.SPACE for grouping in model.levels)
-    needs_place = spatial or set(names) & set(needed_columns(model))
+    names, found = (model.community.coordinate_names or ())[:2], False
+    needs_place = model.needs_coordinates or set(names) & set(needed_columns(model))
     if needs_place and (rasters.grid.crs is None) != (model.community.crs is None):
         note("Only one of the raster and the fit has a CRS, so they are taken to share it.")
     for table in rasters.chunks(_CELLS_READ_AT_ONCE):
@@ -119,7 +118,8 @@ def _reprojected(xy: np.ndarray, source: Any, target: str | None) -> np.ndarray:
 
 
 def _fixed(model: Specification, at: Any) -> dict[str, Any]:
-    units = [name for grouping in model.levels for name in grouping.level.columns]
+    units = [name for grouping in model.levels for name in unit_columns(grouping.level)]
+    units += (model.community.coordinate_names or ())[2:]
     return check_fixed(at, [*needed_columns(model), *trial_columns(model), *units])
 
 

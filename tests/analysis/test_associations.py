@@ -126,7 +126,9 @@ def test_a_bad_option_is_named_with_what_would_do(options, named):
 
 @pytest.mark.parametrize("kind", ["partial", "residual"])
 def test_an_error_rate_keeps_the_largest_set_within_it(tangled, kind):
-    supports = np.sort(tangled.support(kind).to_numpy()[np.triu_indices(16, 1)])[::-1]
+    supports = np.sort((table := tangled.support(kind)).to_numpy()[np.triu_indices(len(table), 1)])[
+        ::-1
+    ]
     for rate, least in ((0.35, 0), (0.45, 0), (0.1, None)):
         graph = tangled.network(kind, false_discovery=rate, min_support=least)
         allowed = supports[supports >= (0.7 if least is None else 0)]

@@ -91,7 +91,7 @@ def test_stages_grow_in_small_steps_up_to_the_cap(monkeypatch, sweep):
 
 
 def test_the_quick_check_gives_the_verdicts_answer():
-    fit = fit_model(tiny_model(), draws=600, warmup=200, thin=2, **RUN)
+    fit = fit_model(tiny_model(), draws=600, warmup=200, thin=8, **RUN)
     answers = []
     for draws in (5, 30, 100, 200, 600):
         quick, whole = (Result(fit.model, fit.posterior.isel(draw=slice(draws))) for _ in range(2))

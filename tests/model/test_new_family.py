@@ -15,7 +15,7 @@ from jsdm.model.observations import Observations
 from tests.tiny_runs import tiny_community
 
 GUIDE = Path(__file__).parents[2] / "docs" / "contributing.md"
-RUN = {"draws": 20, "warmup": 20, "thin": 1, "chains": 2, "seed": 1, "jobs": 1, "progress": False}
+RUN = {"draws": 50, "warmup": 50, "thin": 1, "chains": 2, "seed": 1, "jobs": 1, "progress": False}
 
 pytestmark = pytest.mark.filterwarnings("ignore::jsdm.Note", "ignore::jsdm.ConvergenceWarning")
 

@@ -23,9 +23,18 @@ from jsdm.numerics.cell_kinds import (
     RANKED,
     TRUNCATED,
 )
+from jsdm.numerics.geometry import Metric
 from jsdm.sampler.chain import Chain
 from jsdm.sampler.gibbs.ranks import order_of
-from jsdm.sampler.problem import Kinship, LevelProblem, Problem
+from jsdm.sampler.problem import (
+    NO_LIMIT,
+    Kinship,
+    LevelProblem,
+    Problem,
+    Reduction,
+    Selection,
+    Surfaces,
+)
 from jsdm.sampler.state import set_responses
 
 N = 8
@@ -43,6 +52,11 @@ class Level:
     unit: tuple = tuple(range(N))
     points: tuple | None = None
     neighbours: int = 0
+    by: tuple | None = None
+    most: int = NO_LIMIT
+    #: Whether the points' last axis is time; or else whether their distances go by a table.
+    timed: bool = False
+    tabled: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,6 +73,10 @@ class Case:
     fixed_size: float = np.nan
     #: Each column's group, if there are several.
     groups: tuple | None = None
+    #: Two surfaces; each term's set, of which the first has a learned chance; how many gradients.
+    surfaces: bool = False
+    sets: tuple | None = None
+    gradients: int = 0
 
 
 def make_problem(case):
@@ -76,10 +94,21 @@ def make_problem(case):
     }
     kinds, groups = np.array(case.kinds), np.array(case.groups or [0] * p)
     tips = np.array(TIPS)[np.arange(p) % 4]
+    extra, special = rng.normal(0, 0.4, (N, 5)), {}
+    if case.surfaces:
+        special["surfaces"] = Surfaces(extra * [1, 1, 1, 1, 0], np.array([0, 2, 5]), 2)
+    if case.sets:
+        special["selection"] = Selection(
+            np.array(case.sets), np.array([np.nan, 0.3])[: max(case.sets) + 1]
+        )
+    if case.gradients:
+        w = np.pad(w[:, :2], ((0, 0), (0, case.gradients)))
+        special["reduction"] = Reduction(2 * extra[::-1, :3], case.gradients, np.arange(5))
     return Problem(
+        **special,
         y=y,
         kind=np.array(case.kinds),
-        w=w * [1, 0.6, 0.6],
+        w=w * [1, *[0.6] * (w.shape[1] - 1)],
         x=x,
         sparsity_x=x,
         levels=tuple(map(_level_problem, case.levels)),
@@ -116,25 +145,68 @@ def relatedness(kinship):
 def _level_problem(level):
     settings = prior_record(level.prior)
     plain = LevelProblem(np.array(level.unit), settings.pop("name"), settings, level.prior)
+    plain = replace(plain, by=level.by and np.array(level.by, float), most_factors=level.most)
     if level.points is None:
         return plain
-    process = {"ranges": RANGES, "range_prior": grid_prior(len(RANGES))}
-    return replace(plain, points=np.array(level.points), neighbours=level.neighbours, **process)
+    points, process = np.array(level.points), {"ranges": RANGES}
+    if level.timed:
+        process = {"ranges": np.append(0, RANGES[1:].repeat(3)), "metric": Metric(pace=0.7)}
+        process["time_ranges"] = np.append(0, [0.3, 1.0, 5.0] * 3)
+    if level.tabled:
+        process["metric"] = Metric(table=np.abs(points[:, None] - points).sum(axis=2))
+        points = np.column_stack([points, np.arange(len(points))])
+    process["range_prior"] = grid_prior(len(process["ranges"]))
+    return replace(plain, points=points, neighbours=level.neighbours, **process)
+
+
+def unit_correlation(level, index):
+    """Of a level's units, for one of its ranges. A table holds city-block distances."""
+    gaps = np.abs(level.points[:, None] - level.points)
+    if level.metric.table is not None:
+        return np.exp(-gaps[..., :-1].sum(axis=2) / level.ranges[index])
+    if level.time_ranges is None:
+        return np.exp(-np.linalg.norm(gaps, axis=2) / level.ranges[index])
+    in_space = np.linalg.norm(gaps[..., :-1], axis=2) / level.ranges[index]
+    return np.exp(-in_space - gaps[..., -1] / level.time_ranges[index])
+
+
+def multiplier(level):
+    """The sampler takes a tiny number for 0."""
+    return np.ones(len(level.unit)) if level.by is None else np.where(level.by, level.by, 1e-100)
+
+
+def components(problem):
+    """The principal components of the reduced covariates, (r, n)."""
+    covariates = problem.reduction.covariates if problem.reduction else problem.w[:, :0]
+    return (covariates @ np.linalg.eigh(covariates.T @ covariates)[1]).T
+
+
+def surface_basis(problem, shapes):
+    """The functions (M, n), with the shared ones last."""
+    own = problem.surfaces.basis.T if problem.surfaces else problem.w.T[:0]
+    return np.vstack([own, shapes @ own])
+
+
+def surface_blocks(problem):
+    """Each function's block."""
+    sizes = np.diff(problem.surfaces.blocks) if problem.surfaces else np.empty(0, int)
+    return np.repeat(np.arange(len(sizes)), sizes)
 
 
 def _draw_level(rng, problem, level, prior):
     loadings, scales = prior.draw_loadings(rng, problem.sparsity_x)
+    while loadings.shape[1] > level.most_factors:
+        loadings, scales = prior.draw_loadings(rng, problem.sparsity_x)
     count, m = loadings.shape[1], level.unit.max() + 1
     range_index = rng.choice(len(level.ranges), count, p=level.range_prior)
     factors = rng.normal(size=(count, m))
     for h in np.flatnonzero(range_index):
-        distance = np.linalg.norm(level.points[:, None] - level.points, axis=2)
-        factors[h] = np.linalg.cholesky(np.exp(-distance / RANGES[range_index[h]])) @ factors[h]
+        factors[h] = np.linalg.cholesky(unit_correlation(level, range_index[h])) @ factors[h]
     chance = prior.inclusion(scales, problem.sparsity_x)
     with np.errstate(divide="ignore"):
         odds = chance / (1 - chance)
     by_column = {
-        "factors": factors[:, level.unit],
+        "factors": multiplier(level) * factors[:, level.unit],
         "loadings": loadings.T,
         "variance": prior.variance(scales, problem.sparsity_x).T,
         "odds": odds.T,
@@ -179,22 +251,76 @@ def draw_parameters(rng, case, problem):
     size = np.where(problem.kind == COVER, rng.exponential(1 / problem.cover_rate, p) ** 0.5, size)
     size[~np.isin(problem.kind, (COUNT, TRUNCATED, COVER))] = 1.0
     noisy = np.isin(problem.kind, (GAUSSIAN, LOGNORMAL))
-    return state | {
-        "slab": np.array([scales.get("slab", 1.0) for _, scales in drawn]),
-        "bounds": c + np.cumsum([0, *(len(level["theta"]) for level, _ in drawn)]),
-        "effects": np.hstack([coef, loadings]),
-        "variance": state["variance"].T,
-        "odds": state["odds"].T,
-        "noise_precision": np.where(noisy, rng.gamma(shape, 1 / rate, p), 1.0),
-        "size": np.where(np.isnan(problem.fixed_size), size, problem.fixed_size),
-        "trait_effect": trait_effect,
-        "coef_precision": precision,
-        "signal_index": signal,
+    special = _draw_special(rng, problem, coef)
+    return (
+        state
+        | special
+        | {
+            "slab": np.array([scales.get("slab", 1.0) for _, scales in drawn]),
+            "bounds": c + np.cumsum([0, *(len(level["theta"]) for level, _ in drawn)]),
+            "effects": np.hstack(
+                [coef - (special["hidden"] if problem.selection else 0), loadings]
+            ),
+            "variance": state["variance"].T,
+            "odds": state["odds"].T,
+            "noise_precision": np.where(noisy, rng.gamma(shape, 1 / rate, p), 1.0),
+            "size": np.where(np.isnan(problem.fixed_size), size, problem.fixed_size),
+            "trait_effect": trait_effect,
+            "coef_precision": precision,
+            "signal_index": signal,
+        }
+    )
+
+
+def _draw_special(rng, problem, coef):
+    """Surfaces, what is left out, and gradients. What a problem lacks is empty."""
+    surface, reduced = surface_blocks(problem), components(problem)
+    scales = np.abs(rng.normal(size=(problem.n_groups, len(set(surface)))))
+    count = problem.reduction.count if problem.reduction else 0
+    weights = rng.normal(size=(count, len(reduced))) / np.sqrt(len(reduced) or 1)
+    chance, hidden = np.empty(0), coef[:0]
+    if (selection := problem.selection) is not None:
+        chance = np.where(np.isnan(selection.chance), rng.random(), selection.chance)
+        left_out = rng.random((len(coef), len(chance) + 1)) >= [*chance, 1]
+        hidden = coef * left_out[:, selection.set_of]
+    return {
+        "surface_scales": scales,
+        "surface_weights": rng.normal(0, scales[problem.group][:, surface]),
+        "shapes": rng.normal(0, 0.5**0.5, (2, 5) if problem.surfaces else (0, 0)),
+        "gradient_weights": weights,
+        "gradients": weights @ reduced,
+        "inclusion_chance": chance,
+        "hidden": hidden,
     }
 
 
 def linear_predictor(problem, state):
-    return state["effects"] @ np.vstack([problem.w.T, state["factors"]])
+    known = problem.w.T[: problem.w.shape[1] - len(state["gradients"])]
+    design = np.vstack([known, state["gradients"], state["factors"]])
+    surfaces = state["surface_weights"] @ surface_basis(problem, state["shapes"])
+    return state["effects"] @ design + surfaces
+
+
+def _special_statistics(problem, state):
+    found = {}
+    if problem.surfaces is not None:
+        basis, surface = surface_basis(problem, state["shapes"]), surface_blocks(problem)
+        found["shape size"] = np.mean(state["shapes"] ** 2)
+        scales, weights = state["surface_scales"], state["surface_weights"]
+        found |= {f"surface scale {place}": scale for place, scale in np.ndenumerate(scales)}
+        found["surface weights"] = np.mean((weights / scales[problem.group][:, surface]) ** 2)
+        shared = state["effects"][:, :2] * (weights @ basis @ problem.w[:, :2])
+        found["surface with terms"] = np.tanh(shared).mean()
+    if problem.selection is not None:
+        left_out = (state["hidden"] != 0).mean(axis=0)
+        found |= {f"left out {term}": share for term, share in enumerate(left_out)}
+        found["chance"] = state["inclusion_chance"][0]
+        found["chance with left out"] = state["inclusion_chance"][0] * left_out[1]
+        found["hidden size"] = np.mean(np.tanh(state["hidden"] / 2) ** 2)
+    if problem.reduction is not None:
+        found["gradient weights"] = np.mean(state["gradient_weights"] ** 2)
+        found["gradient size"] = np.mean(np.tanh(state["gradients"]) ** 2)
+    return found
 
 
 def draw_responses(rng, problem, state):
@@ -245,6 +371,7 @@ def statistics(problem, state, y):
     """Bounded or light-tailed functions of the parameters, alone and with the data."""
     c, squash = problem.w.shape[1], np.tanh
     coef, mean = state["effects"][:, :c], linear_predictor(problem, state)
+    coef = coef + state["hidden"] if problem.selection else coef
     moved = state["effects"][:, c:] @ state["shift"]
     deviation = coef - moved - problem.x_by_group @ state["trait_effect"].T
     roots = np.linalg.cholesky(state["coef_precision"])
@@ -259,6 +386,7 @@ def statistics(problem, state, y):
         "trait effect size": np.mean(state["trait_effect"] ** 2),
         "predictor size": np.mean(squash(mean / 3) ** 2),
     }
+    found |= _special_statistics(problem, state)
     for group, precision in enumerate(state["coef_precision"]):
         found[f"precision {group}"] = squash(np.diag(precision) / 4).mean()
         found[f"precision {group}, off diagonal"] = squash(precision[0, 1] / 2) ** 2
@@ -288,6 +416,7 @@ def _level_statistics(problem, state, level):
     c, squash = problem.w.shape[1], np.tanh
     own = slice(*(state["bounds"][level : level + 2] - c))
     loadings, factors = state["effects"][:, c:][:, own], state["factors"][own]
+    factors = factors / multiplier(problem.levels[level])
     covariance, count = loadings @ loadings.T, state["active"][own].sum()
     used, variance = loadings != 0, state["variance"][:, own]
     return {

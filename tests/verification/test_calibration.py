@@ -24,6 +24,7 @@ FALSE_ALARM = 1e-3
 #: The default preset standardises Gaussian responses, so its prior for them depends on the data.
 MODELS = {
     "probit": {"family": "probit", "preset": "default"},
+    "probit, sparse": {"family": "probit", "preset": "sparse"},
     "gaussian": {"family": "gaussian", "preset": "paper"},
 }
 #: It also centres a hurdle's log amounts.
@@ -134,13 +135,14 @@ def test_tied_ranks_are_uniform():
     assert stats.chisquare(np.bincount(randomised_ranks(values[0], values[1:], rng))).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("name", MODELS)
+# The default prior gives strong correlations too seldom for so few replicates to show a gain.
+@pytest.mark.parametrize("name", ["probit, sparse", "gaussian"])
 def test_ranks_are_uniform(name):
     assert_calibrated(calibrate(name, replicates=30, thin=3))
 
 
 def test_a_wrong_prior_is_caught():
-    table = calibrate("probit", replicates=10, thin=2, fitted_prior=jsdm.SIS(alpha=12))
+    table = calibrate("probit, sparse", replicates=10, thin=2, fitted_prior=jsdm.SIS(alpha=12))
     assert ("number of factors", "90%") in failures(table)
 
 

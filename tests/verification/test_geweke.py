@@ -45,6 +45,11 @@ SPACE = replace(PAIRS, points=((0, 0), (1, 0.2), (0.3, 1.0), (2, 2.0)), neighbou
 TIME = Level(points=tuple((t,) for t in (0, 2.0, 0.4, 1.1, 3, 2.5, 5, 4.2)), neighbours=2)
 CLUMPS = Level(points=tuple((i % 3 + 0.02 * i, 0.03 * i * (i % 2)) for i in range(8)), neighbours=7)
 CLUMPS_IN_TIME = Level(points=tuple((x,) for x, _ in CLUMPS.points), neighbours=2)
+#: The second unit's multipliers are all 0.
+SLOPES = replace(PAIRS, by=(-1.2, 0.4, 0, 0, 1.5, 1.0, 0, -0.7))
+SPACE_TIME = Level(
+    points=tuple((i % 2, i % 3 * 0.6, i // 2 * 0.7) for i in range(8)), neighbours=7, timed=True
+)
 SMALL_MGP = MGP(a1=3.0, a2=3.0, b1=2.0, b2=2.0, n_factors=3)
 SMALL_CUSP = CUSP(alpha=2.0, a_theta=3.0, theta_inf=0.1, n_factors=3)
 LEARNED = SIS(2.0, 3.0, 1.5, c_p=0.99, sigma_intercept=2.0, b_theta_shape=2.0)
@@ -92,6 +97,22 @@ CASES = {
     "clusters": Case(levels=(replace(CLUMPS, prior=LEARNED),)),
     "clusters on a line": Case((PROBIT, COUNT, PROBIT), (CLUMPS_IN_TIME,), **PAPER),
     "nearest neighbours": Case(kinds=(PROBIT, GAUSSIAN, PROBIT), levels=(TIME,), **PAPER),
+    "space and time": Case(levels=(SPACE_TIME,)),
+    "distances": Case(levels=(replace(SPACE, tabled=True),), **PAPER),
+    "multiplied": Case(levels=(SLOPES, Level(by=SLOPES.by), Level())),
+    "multiplied, in space": Case((PROBIT, COUNT, PROBIT), (replace(SPACE, by=SLOPES.by),), **PAPER),
+    "at most two factors": Case(levels=(Level(most=2),)),
+    "surfaces": Case((PROBIT, GAUSSIAN, RANKED, COVER), classes={2: (3, 2, 2)}, surfaces=True),
+    "surfaces, amounts": Case(
+        (PROBIT, TRUNCATED, BINOMIAL, LOGNORMAL),
+        learn_covariance=False,
+        groups=(0, 1, 1, 0),
+        surfaces=True,
+    ),
+    "selection": Case((PROBIT, GAUSSIAN, PROBIT, PROBIT), tau=0.0, tree=True, sets=(-1, 0, 1)),
+    "selection, surfaces": Case((PROBIT, COUNT, PROBIT), **PAPER, sets=(-1, 0, 0), surfaces=True),
+    "gradients": Case((PROBIT, GAUSSIAN, PROBIT, PROBIT), gradients=2),
+    "gradients, selection": Case((PROBIT, COUNT, PROBIT), **PAPER, sets=(-1, 0, -1), gradients=1),
     "tree": Case(tree=True),
     "tree, paper": Case(tree=True, **PAPER),
     "all together": Case(**EVERY_KIND, levels=(SPACE, TIME, Level(SMALL_MGP)), tree=True),

@@ -107,7 +107,9 @@ def test_the_simulated_truncation_error_is_that_of_stick_breaking():
     squares = (included * rng.normal(size=included.shape) ** 2).sum(axis=0)
     traces = p + np.cumsum(active * squares * 2 / rng.gamma(2, size=active.shape), axis=1)
     expected = (traces[:, :12] <= 0.9 * traces[:, -1:]).mean(axis=0)
-    found = jsdm.Model(survey(10, p), "1").truncation_bound(columns=12, draws=draws, seed=1)
+    found = jsdm.Model(survey(10, p), "1", preset="sparse").truncation_bound(
+        columns=12, draws=draws, seed=1
+    )
     error = np.sqrt(2 * expected * (1 - expected) / draws)
     assert (abs(found.simulated - expected) < ERRORS * error).all()
 

@@ -17,8 +17,8 @@ def test_the_birds_converge_to_the_reference(data_dir, preset, lpml):
     tables = {name: folder / "2014" / f"{name}.csv" for name in ("sites", "traits")}
     birds = jsdm.read_community(folder / "2014" / "occurrences.csv", **tables)
     formulas = ("Habitat + AprMay + I(AprMay^2)", "Migration + log(Mass) + Superfamily")
-    model = jsdm.Model(birds, *formulas, preset=preset)
-    # The reference has its prior on the square as it stands, as the first release's fits do.
+    model = jsdm.Model(birds, *formulas, preset=preset.replace("default", "sparse"))
+    # The reference's default is the first release's, with its prior on the square as it stands.
     model.design = replace(model.design, prior_basis=None)
     fit = model.fit(seed=1, progress=False)
 

@@ -39,7 +39,7 @@ def loadings(species, block):
 
 def simulate_and_fit(community, length, truth, **options):
     def model(data):
-        return jsdm.Model(data, "warmth + effort", preset="paper", **options)
+        return jsdm.Model(data, "warmth + effort", **options)
 
     simulated = model(community).simulate(seed=length["seed"], **truth)
     fitted = posterior(model(simulated.community), **length)
@@ -159,9 +159,9 @@ def test_presence_and_amounts_have_hierarchies_of_their_own(length):
     fitted = posterior(model(simulated.community), **length).squeeze("group")
     assert_finds("effect on presence", fitted.trait_effect.to_numpy()[..., 1, 1], 0.5, 0.3)
     assert_finds("effect on amounts", fitted.further_trait_effect.to_numpy()[..., 1, 1], -0.5, 0.3)
-    assert (
-        fitted.phylogenetic_signal.mean() < 0.3 and fitted.further_phylogenetic_signal.mean() > 0.8
-    )
+    lowest = fitted.further_phylogenetic_signal.quantile(0.05)
+    assert fitted.phylogenetic_signal.quantile(0.05) == 0 and lowest > 0.8
+    assert fitted.phylogenetic_signal.quantile(0.95) < lowest
     variances = fitted.coef_covariance[..., 1, 1], fitted.further_coef_covariance[..., 1, 1]
     assert variances[0].median() < 0.25 and 0.5 < variances[1].median() < 2
 

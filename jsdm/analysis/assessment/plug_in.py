@@ -64,7 +64,7 @@ def _posterior_mean(predictor: Predictor, rows: Rows) -> _PlugIn:
         noise_variance=(draws.noise_variance.mean(axis=0) + left_over)[None],
         dispersion=dispersion[None],
         cutpoints=(draws.cutpoints.mean(axis=0) * shrink[:, None])[None],
-        range=np.zeros((1, loadings.shape[1])),
+        range=np.zeros((1, loadings.shape[1], 2)),
         factor_level=np.repeat(np.array(levels, int), [vectors.shape[1] for vectors, _ in parts]),
         unit_factors={},
     )
@@ -89,7 +89,8 @@ def _unknown_shares(predictor: Predictor, rows: Rows) -> np.ndarray:
     """For each level and row, the share of its variance that is integrated out: 0 if known."""
     draws, shares = predictor.draws, np.ones((len(predictor.fields), len(rows)))
     variance, weight = np.square(predictor.factors(rows).deviation), (draws.loadings**2).sum(axis=1)
-    for level in draws.unit_factors:
+    for level in range(len(shares)):
         own = weight * (draws.factor_level == level)
-        shares[level] = np.tensordot(own, variance) / (own.sum() or 1.0)
+        if own.any():
+            shares[level] = np.tensordot(own, variance) / own.sum()
     return shares

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from jsdm.formula.design import Design
 from jsdm.model.specification import Specification
 
 _TOLERANCE = 1e-7
@@ -50,10 +49,11 @@ def as_reported(model: Specification, draw: dict[str, np.ndarray]) -> dict[str, 
     return reported
 
 
-def prior_root(design: Design, covariance: np.ndarray) -> np.ndarray:
+def prior_root(model: Specification, covariance: np.ndarray) -> np.ndarray:
     """Each draw's L, such that L L' is the coefficients' covariance on the prior's design."""
-    if design.prior_basis is None:
+    design = model.design
+    if design.prior_basis is None and model.reduction is None:
         return np.linalg.cholesky(covariance)
-    # Rounding on nearly collinear terms may leave an eigenvalue just below 0.
+    # Reduced or nearly collinear terms may leave an eigenvalue just below 0.
     values, vectors = np.linalg.eigh(design.to_prior(design.to_prior(covariance), axis=-2))
     return (vectors * np.sqrt(np.maximum(values, 0.0))[..., None, :]) @ vectors.mT

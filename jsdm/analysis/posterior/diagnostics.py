@@ -27,6 +27,8 @@ NOUNS = {
     "n_factors": "number of factors",
     "variance_explained": "share of variance in the factors",
     "range": "ranges",
+    "time_range": "ranges in time",
+    "surface_scale": "scales of the surfaces",
     "phylogenetic_signal": "phylogenetic signal",
     "dispersion": "dispersions",
     "noise_variance": "noise variances",

@@ -13,12 +13,12 @@ class Draws:
     """S draws for p columns, c terms and K factors over all levels."""
 
     index: np.ndarray  #: (S,) chain * draws + draw
-    coef: np.ndarray  #: (S, p, c)
+    coef: np.ndarray  #: (S, p, c) and then the weights of any surfaces
     loadings: np.ndarray  #: (S, p, K)
     noise_variance: np.ndarray  #: (S, p)
     dispersion: np.ndarray  #: (S, p), NaN for what is not a count
     cutpoints: np.ndarray  #: (S, p, cuts), padded with infinity
-    range: np.ndarray  #: (S, K), 0 for independent units
+    range: np.ndarray  #: (S, K, 2), as `ranges_of` gives
     factor_level: np.ndarray  #: (K,) the position of each factor's level
     unit_factors: dict[int, np.ndarray]  #: (S, units, the level's factors), by level position
 
@@ -42,6 +42,31 @@ def pick(result: Result, name: str, index: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(values[index // draws, index % draws], float)
 
 
+def fixed_effects(result: Result, index: np.ndarray) -> np.ndarray:
+    """The draws of what multiplies the model's `regressors`."""
+    coef = pick(result, "coef", index)
+    return (
+        np.dstack([coef, pick(result, "surface_weights", index)]) if result.model.surfaces else coef
+    )
+
+
+def of_environment(result: Result) -> np.ndarray:
+    """Which of the regressors but the intercept follow from the covariates alone, by position."""
+    bounds, surfaces = result.model.surface_bounds, result.model.surfaces
+    own = [np.arange(*bounds[k : k + 2]) for k, surface in enumerate(surfaces) if not surface.reach]
+    return np.concatenate([np.arange(1, bounds[0]), *own])
+
+
+def ranges_of(result: Result, index: np.ndarray) -> np.ndarray:
+    """Draws by factors by two: the range, which is 0 for independent units, and that in time."""
+    shape = len(index), result.posterior.sizes["factor"]
+    both = (
+        pick(result, name, index) if name in result.posterior else np.zeros(shape)
+        for name in ("range", "time_range")
+    )
+    return np.stack(list(both), axis=-1)
+
+
 def by_group(result: Result, name: str, index: np.ndarray) -> np.ndarray:
     """`pick`, as (draws, groups, ...), for what each of the model's groups of columns has."""
     first = pick(result, name, index)[:, None]
@@ -54,7 +79,7 @@ def flatten(result: Result, most: int | None = None, *, index: np.ndarray | None
     """At most `most` evenly spread draws, or those at the flat `index`."""
     posterior = result.posterior
     chosen = spaced_draws(result, most) if index is None else np.asarray(index)
-    p, factors = posterior.sizes["species"], posterior.sizes["factor"]
+    p = posterior.sizes["species"]
 
     def optional(name: str, default: float, *shape: int) -> np.ndarray:
         if name in posterior:
@@ -64,12 +89,12 @@ def flatten(result: Result, most: int | None = None, *, index: np.ndarray | None
     stored = [i for i in range(len(result.model.levels)) if f"unit_factors_{i}" in posterior]
     return Draws(
         index=chosen,
-        coef=pick(result, "coef", chosen),
+        coef=fixed_effects(result, chosen),
         loadings=pick(result, "loadings", chosen),
         noise_variance=optional("noise_variance", 1.0, p),
         dispersion=optional("dispersion", np.nan, p),
         cutpoints=optional("cutpoints", np.inf, p, 0),
-        range=optional("range", 0.0, factors),
+        range=ranges_of(result, chosen),
         factor_level=factor_levels(result),
         unit_factors={i: pick(result, f"unit_factors_{i}", chosen) for i in stored},
     )

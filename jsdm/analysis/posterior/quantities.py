@@ -5,6 +5,7 @@ Factors have no fixed order or sign, so nothing that belongs to one factor is li
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ import xarray as xr
 from jsdm.analysis.posterior.covariance import factor_columns, factor_variance, noise_variance
 from jsdm.analysis.posterior.draws import by_group, pick, spaced_draws
 from jsdm.analysis.posterior.result import Result
+from jsdm.model.specification import prior_units
 
 ALL_LEVELS = "all levels"
 
@@ -44,6 +46,8 @@ def available(result: Result) -> dict[str, Callable[[Result], Quantity]]:
         "n_factors": bool(model.levels),
         "variance_explained": bool(model.levels),
         "range": "range" in posterior and any(g.kind.placed for g in model.levels),
+        "time_range": "time_range" in posterior,
+        "surface_scale": bool(model.surfaces),
         "phylogenetic_signal": "phylogenetic_signal" in posterior,
         **free,
     }
@@ -104,10 +108,11 @@ def _explained(result: Result) -> Quantity:
     return Quantity(_level_index(list(levels)), np.stack(shares, axis=-1))
 
 
-def _ranges(result: Result) -> Quantity:
+def _ranges(result: Result, kind: str = "range") -> Quantity:
     """Each level's range: the mean over its factors, weighted by the variance that they carry."""
-    names = [grouping.name for grouping in result.model.levels if grouping.kind.placed]
-    ranges, variances = pick(result, "range", spaced_draws(result)), factor_variance(result, None)
+    levels = [g for g in result.model.levels if (g.kind.placed if kind == "range" else g.places)]
+    names = [grouping.name for grouping in levels]
+    ranges, variances = pick(result, kind, spaced_draws(result)), factor_variance(result, None)
     means = []
     for name in names:
         columns = factor_columns(result, name)
@@ -115,6 +120,17 @@ def _ranges(result: Result) -> Quantity:
         total = weights.sum(axis=1, keepdims=True)
         means.append((ranges[:, columns] * (weights / np.where(total > 0, total, 1))).sum(axis=1))
     return _shaped(result, _level_index(names), np.column_stack(means))
+
+
+def _surface_scales(result: Result) -> Quantity:
+    """The root mean square of each surface's weights, which is about that of its values."""
+    model, weights = result.model, result.posterior["surface_weights"].to_numpy()
+    parts = np.split(weights, model.surface_bounds[1:-1] - model.surface_bounds[0], axis=-1)
+    squares = np.stack([np.einsum("cdpm,cdpm->cdp", u, u) / u.shape[-1] for u in parts], axis=-1)
+    squares = squares / prior_units(model)[1][:, None] ** 2
+    means = [squares[:, :, model.groups.index == k].mean(axis=2) for k in range(len(model.groups))]
+    names = model.groups.label(tuple(surface.name for surface in model.surfaces))
+    return _shaped(result, pd.Index(names, name="surface"), np.sqrt(np.dstack(means)))
 
 
 def _signal(result: Result) -> Quantity:
@@ -134,12 +150,14 @@ def _of_species(name: str) -> Callable[[Result], Quantity]:
     return give
 
 
-_QUANTITIES = {
+_QUANTITIES: dict[str, Callable[[Result], Quantity]] = {
     "coef": _coefficients,
     "trait_effect": _trait_effects,
     "n_factors": _factor_counts,
     "variance_explained": _explained,
     "range": _ranges,
+    "time_range": partial(_ranges, kind="time_range"),
+    "surface_scale": _surface_scales,
     "phylogenetic_signal": _signal,
     **{name: _of_species(name) for name in _OF_SPECIES},
 }

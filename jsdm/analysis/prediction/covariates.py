@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,10 @@ import pandas as pd
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.sites import needed_columns, site_table, trial_columns
 from jsdm.common.dates import days, holds_dates
-from jsdm.common.wording import listing
 from jsdm.community.survey import Survey
-from jsdm.errors import InputError
 from jsdm.formula.functions import factor
 from jsdm.formula.syntax import parse
 from jsdm.formula.terms import columns_used
-from jsdm.model.levels import Kind
 from jsdm.model.specification import Specification
 
 _SLACK = 1e-6  # so that a fitted value stays inside after a trip through single precision
@@ -31,7 +27,9 @@ def fitted_columns(model: Specification) -> pd.DataFrame:
 
 def class_columns(model: Specification) -> set[str]:
     """The site columns that enter the formula as classes."""
-    return {name for text in model.design.levels for name in columns_used([(parse(text),)])}
+    designs = [model.design, *(own.design for own in model.multipliers.values())]
+    texts = [text for design in designs for text in design.levels]
+    return {name for text in texts for name in columns_used([(parse(text),)])}
 
 
 def classes_by_site(
@@ -42,20 +40,6 @@ def classes_by_site(
     return {text: factor(evaluator.value(parse(text))).labels for text in model.design.levels}
 
 
-def check_fixed(at: Mapping[str, Any] | None, allowed: list[str]) -> dict[str, Any]:
-    """Check the values at which a user holds some columns."""
-    if at is None:
-        return {}
-    if not isinstance(at, Mapping) or not all(map(pd.api.types.is_scalar, at.values())):
-        raise InputError('at takes one value for each column, as in at={"Habitat": "Co"}.')
-    if strange := [name for name in at if name not in allowed]:
-        raise InputError(
-            f"at names {listing(strange)}, which can't be fixed here. "
-            f"Choose from {listing(allowed, 25) or 'nothing: the model has no such column'}."
-        )
-    return dict(at)
-
-
 class Envelope:
     """The range of each numeric covariate at the fitted sites, and the ellipsoid around them.
 
@@ -63,8 +47,7 @@ class Envelope:
     """
 
     def __init__(self, model: Specification) -> None:
-        spatial = any(level.kind is Kind.SPACE for level in model.levels)
-        self._survey = Survey(model.community) if spatial else None
+        self._survey = Survey(model.community) if model.needs_coordinates else None
         used = fitted_columns(model)[list(model.design.columns)]
         numbers = _in_days(used).select_dtypes("number")
         slack = _SLACK * numbers.abs().max()

@@ -10,11 +10,11 @@ import pandas as pd
 from scipy import special
 
 from jsdm.analysis.posterior.result import Result
-from jsdm.analysis.prediction.covariates import check_fixed, class_columns, fitted_columns
+from jsdm.analysis.prediction.covariates import class_columns, fitted_columns
 from jsdm.analysis.prediction.predict import predict_rows, predictor_for
 from jsdm.analysis.prediction.request import check_probability, query_of_all
 from jsdm.analysis.prediction.sites import trial_columns, unplaced_rows
-from jsdm.common.arguments import check_choice, whole_number
+from jsdm.common.arguments import check_choice, check_fixed, whole_number
 from jsdm.common.dates import days, holds_dates
 from jsdm.common.wording import no_such_column
 from jsdm.errors import InputError

@@ -6,25 +6,23 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import KDTree
 
 from jsdm.analysis.posterior.draws import flatten, level_position
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.sites import Units, blocks, site_table
-from jsdm.model.levels import Grouping
-from jsdm.numerics.geometry import distances
+from jsdm.model.groupings import Grouping
+from jsdm.numerics.geometry import Search, correlation
 
 #: Under an exponential covariance the nearest units screen off nearly all that others could add.
 NEIGHBOURS = 24
 _SITES_AT_ONCE = 2000
 
 
-class Field:
+class Field(Search):
     """The fitted units of a level that has a place for each."""
 
     def __init__(self, grouping: Grouping) -> None:
-        self.tree = KDTree(grouping.points)
-        self.radius = grouping.radius
+        super().__init__(np.asarray(grouping.points), grouping.metric)
         self.size = max(NEIGHBOURS, grouping.level.neighbours or 0)
 
 
@@ -38,20 +36,20 @@ def effects_at(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean and standard deviation of a level's factors, each (draws, factors, rows).
 
-    `effects` is (draws, fitted units, factors) and `ranges` is (draws, factors). A known unit has
-    its effect, a new one with a place is kriged, and any other keeps the prior.
+    `effects` is (draws, fitted units, factors) and `ranges` is (draws, factors, 2). A known unit
+    has its effect, a new one with a place is kriged, and any other keeps the prior.
     """
     known = units.known >= 0
-    mean = np.zeros((*ranges.shape, len(known)))
+    mean = np.zeros((*ranges.shape[:2], len(known)))
     spread = np.broadcast_to(~known, mean.shape).astype(float)
     mean[..., known] = effects[:, units.known[known]].transpose(0, 2, 1)
     new = np.flatnonzero(~known)
     if field is None or units.points is None or not len(new):
         return mean, spread
     nearby = _Neighbourhoods(field, units.points[new], units.barred[new])
-    for reach in np.unique(ranges[ranges > 0]):
-        draw, factor = (position[:, None] for position in np.nonzero(ranges == reach))
-        weights, variance = nearby.weights(reach)
+    for reach in np.unique(ranges[ranges[..., 0] > 0], axis=0):
+        draw, factor = (position[:, None] for position in np.nonzero((ranges == reach).all(axis=2)))
+        weights, variance = nearby.weights(reach[reach > 0])
         mean[draw, factor, new] = (weights @ effects[draw, nearby.used, factor].T).T
         spread[draw, factor, new] = np.sqrt(variance)
     return mean, spread
@@ -75,21 +73,21 @@ class _Neighbourhoods:
     """The fitted units nearest to each target. Targets with the same ones share the work."""
 
     def __init__(self, field: Field, targets: np.ndarray, barred: np.ndarray) -> None:
-        tree = field.tree
-        size = min(field.size, tree.n - int((barred >= 0).any()))
-        _, nearest = tree.query(targets, k=list(range(1, min(size + 1, tree.n) + 1)))
+        points = field.points
+        size = min(field.size, len(points) - int((barred >= 0).any()))
+        nearest = field.nearest(targets, min(size + 1, len(points)))
         allowed_first = np.argsort(nearest == barred[:, None], axis=1, kind="stable")[:, :size]
         members = np.sort(np.take_along_axis(nearest, allowed_first, axis=1), axis=1)
         sets, self._set_of = np.unique(members, axis=0, return_inverse=True)
-        self._between = distances(tree.data[sets], tree.data[sets], field.radius)
-        self._to_target = distances(targets[:, None], tree.data[members], field.radius)[:, 0]
+        self._between = field.metric.gaps(points[sets], points[sets])
+        self._to_target = field.metric.gaps(targets[:, None], points[members])[:, 0]
         self.used, self._columns = np.unique(members.ravel(), return_inverse=True)
 
-    def weights(self, reach: float) -> tuple[sparse.csr_array, np.ndarray]:
+    def weights(self, reach: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
         """For a range of `reach`: the weights (targets, used units), and the variance left."""
-        targets, size = self._to_target.shape
-        inverse = np.linalg.inv(np.exp(-self._between / reach) + 1e-12 * np.eye(size))
-        covariance = np.exp(-self._to_target / reach)
+        targets, size = self._to_target.shape[:2]
+        inverse = np.linalg.inv(correlation(self._between, reach) + 1e-12 * np.eye(size))
+        covariance = correlation(self._to_target, reach)
         weights = np.einsum("ijk,ik->ij", inverse[self._set_of.ravel()], covariance)
         layout = (weights.ravel(), self._columns, np.arange(targets + 1) * size)
         variance = np.maximum(1.0 - (weights * covariance).sum(axis=1), 0.0)

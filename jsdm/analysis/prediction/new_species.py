@@ -85,9 +85,12 @@ def _new_draws(result: Result, draws: Draws, table: pd.DataFrame, tree: Any, fam
     _, scale = prior_units(model)
     borrowed = draws.loadings[donor] / scale[donor[1], None]
     loadings = _new_loadings(result, draws, table, borrowed, rng)
-    coef = _new_coefficients(result, draws, table, tree, alike[0], rng) + _shift(
-        result, draws, loadings
-    )
+    plain = replace(draws, coef=draws.coef[..., : len(model.design.terms)])
+    coef = _new_coefficients(result, plain, table, tree, alike[0], rng)
+    coef = _selected(result, draws, coef + _shift(result, draws, loadings), rng)
+    if model.surfaces:  # A fitted species lends its own.
+        weights = draws.coef[donor][:, len(model.design.terms) :] / scale[donor[1], None]
+        coef = np.dstack([coef, np.repeat(weights[:, None], len(table), axis=1)])
     noise, dispersion = draws.noise_variance[donor] / scale[donor[1]] ** 2, draws.dispersion[donor]
     return replace(
         draws,
@@ -97,6 +100,18 @@ def _new_draws(result: Result, draws: Draws, table: pd.DataFrame, tree: Any, fam
         dispersion=np.repeat(dispersion[:, None], len(table), axis=1),
         cutpoints=np.empty((len(draws), len(table), 0)),
     )
+
+
+def _selected(
+    result: Result, draws: Draws, coef: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Leave out each set of terms as often as the fitted species do."""
+    design, selection = result.model.design, result.model.selection
+    if selection is None:
+        return coef
+    chance = pick(result, "inclusion_chance", draws.index)
+    kept = np.pad(rng.random(chance.shape) < chance, ((0, 0), (0, 1)), constant_values=True)
+    return design.from_prior(design.to_prior(coef) * kept[:, None, selection.set_of(design)])
 
 
 def _new_loadings(
@@ -138,7 +153,7 @@ def _new_coefficients(
     scatter = rng.standard_normal((len(draws), 1, effects.shape[2]))
     if "coef_covariance" in result.posterior:
         covariance = by_group(result, "coef_covariance", draws.index)[:, group]
-        root = prior_root(result.model.design, covariance)
+        root = prior_root(result.model, covariance)
         scatter = scatter @ root.transpose(0, 2, 1)
     scatter = result.model.design.from_prior(scatter)
     if tree is None:
@@ -155,6 +170,11 @@ def _relatedness(result: Result, table: pd.DataFrame, tree: Any) -> np.ndarray:
     """The phylogenetic correlation of the fitted species, followed by the new ones."""
     if "phylogenetic_signal" not in result.posterior:
         raise InputError("This fit has no phylogeny, so a tree can't inform it. Leave out tree=.")
+    if result.model.selection is not None:
+        raise InputError(
+            "With select=, a fit does not keep what relatives would say of the terms that they "
+            "leave out. Leave out tree=."
+        )
     fitted = result.model.community.traits
     if both := set(map(label_text, fitted.index)) & set(map(label_text, table.index)):
         raise InputError(f"{listing(sorted(both))} was fitted, so is not new. Use predict for it.")

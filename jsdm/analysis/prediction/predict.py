@@ -22,7 +22,7 @@ from jsdm.errors import note
 from jsdm.numerics.normal_arrays import mean_probability
 from jsdm.parallel import map_tasks, stop_if_cancelled
 
-#: The draws that a prediction uses unless told, and with given records or a backbone.
+#: The draws that a prediction uses unless told, and with given records, a backbone or surfaces.
 MOST_DRAWS, MOST_DRAWS_GIVEN = 1000, 250
 _CELLS_IN_A_CHUNK = 250_000  # sites x columns in one task
 _VALUES_AT_ONCE = 2_000_000  # draws x sites x columns in memory within a task
@@ -55,7 +55,8 @@ def predict(
 
 def predictor_for(result: Result, most: int | None, conditioned: bool = False) -> Predictor:
     """The draws to predict with. Their number never depends on how many sites there are."""
-    usual = MOST_DRAWS_GIVEN if conditioned or result.rare is not None else MOST_DRAWS
+    costly = conditioned or result.rare is not None or result.model.surfaces
+    usual = MOST_DRAWS_GIVEN if costly else MOST_DRAWS
     return Predictor.of(result, usual if most is None else most)
 
 
@@ -103,7 +104,7 @@ def predict_chunk(predictor: Predictor, query: Query, chunk: Chunk) -> np.ndarra
                 summary[..., chosen] = _all_species(predictor, query, rows, chosen, records)
         return summary.reshape(-1, len(rows)).T
     if _has_shortcut(predictor, query):
-        summary[0][:, plain] = query.combine(_mean_probability(predictor, rows.design[plain]))
+        summary[0][:, plain] = query.combine(_mean_probability(predictor, rows[plain].regressors))
     else:
         for part in row_blocks(predictor, plain):
             summary[..., part] = query.summarise(marginal(predictor, rows[part], query.kind))
@@ -141,7 +142,7 @@ def row_blocks(predictor: Predictor, chosen: np.ndarray, points: int = 1) -> Ite
 def _has_shortcut(predictor: Predictor, query: Query) -> bool:
     """Whether only mean probabilities are needed, and every site has the same variance."""
     linear_in_draws = query.probability is None and query.of != "traits"
-    plain = not predictor.draws.unit_factors and predictor.layout.only_presence
+    plain = predictor.is_uniform and predictor.layout.only_presence
     return bool(linear_in_draws and plain)
 
 

@@ -31,6 +31,7 @@ class Predictor:
     draws: Draws
     layout: Layout
     fields: tuple[Field | None, ...]  #: per level
+    multiplied: bool  #: whether some level's factors are multiplied by a covariate
 
     @classmethod
     def of(
@@ -40,13 +41,19 @@ class Predictor:
         if most is not None:
             most = whole_number("draws", most)
         fields = tuple(field_of(grouping) for grouping in result.model.levels)
-        return cls(flatten(result, most, index=index), result.model.responses.layout, fields)
+        draws, model = flatten(result, most, index=index), result.model
+        return cls(draws, model.responses.layout, fields, bool(model.multipliers))
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether every factor is N(0, 1) at every site."""
+        return not (self.draws.unit_factors or self.multiplied)
 
     def factors(self, rows: Rows) -> Factors:
         """Known units keep their effects, placed ones are kriged, and the rest keep the prior."""
         draws = self.draws
-        shape = (*draws.range.shape, len(rows))
-        if not draws.unit_factors:
+        shape = (*draws.range.shape[:2], len(rows))
+        if self.is_uniform:
             return Factors(np.broadcast_to(0.0, shape), np.broadcast_to(1.0, shape))
         mean, deviation = np.zeros(shape), np.ones(shape)
         for level, effects in draws.unit_factors.items():
@@ -54,11 +61,14 @@ class Predictor:
             mean[:, own], deviation[:, own] = effects_at(
                 rows.units[level], effects, draws.range[:, own], self.fields[level]
             )
+        if self.multiplied:
+            by = rows.multipliers[draws.factor_level]
+            mean, deviation = mean * by, deviation * np.abs(by)
         return Factors(mean, deviation)
 
     def linear(self, rows: Rows, factors: Factors, draws: slice = slice(None)) -> np.ndarray:
         """The linear predictor with the factors at their mean, as (draws, columns, rows)."""
-        linear = self.draws.coef[draws] @ np.ascontiguousarray(rows.design.T)
+        linear = self.draws.coef[draws] @ np.ascontiguousarray(rows.regressors.T)
         if self.draws.unit_factors:
             linear += self.draws.loadings[draws] @ factors.mean[draws]
         if rows.effort.offset.any():
@@ -85,7 +95,7 @@ class Predictor:
     def marginal_law(self, rows: Rows) -> Law:
         """The law under every draw, before any record is seen."""
         factors, moments = self.factors(rows), self.loading_products
-        if self.draws.unit_factors:
+        if not self.is_uniform:
             moments = moments @ np.square(factors.deviation)
         return self.law(rows, self.linear(rows, factors), moments=moments)
 
@@ -93,9 +103,9 @@ class Predictor:
     def loading_products(self) -> np.ndarray:
         """Each column's squared loadings, then each amount's times those of its presence.
 
-        With no unit effects every factor has variance 1, and they are already summed over factors.
+        If the predictor `is_uniform`, they are already summed over factors.
         """
         loadings, count = self.draws.loadings, self.layout.n_species
         shared = loadings[:, count:] * loadings[:, self.layout.species[count:]]
         products = np.concatenate([np.square(loadings), shared], axis=1)
-        return products if self.draws.unit_factors else products.sum(axis=2, keepdims=True)
+        return products.sum(axis=2, keepdims=True) if self.is_uniform else products

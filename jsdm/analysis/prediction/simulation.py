@@ -69,6 +69,7 @@ def _draw_linear(
     for level, units in enumerate(rows.units):
         own = predictor.draws.factor_level == level
         deviations[own] *= rng.standard_normal((own.sum(), units.code.max() + 1))[:, units.code]
+        deviations[own] *= np.sign(rows.multipliers[level])
     linear = predictor.linear(rows, factors, slice(draw, draw + 1))[0]
     return linear + predictor.draws.loadings[draw] @ deviations
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,18 @@ import pandas as pd
 from jsdm.common.no_value import missing_codes
 from jsdm.common.wording import listing, source_of
 from jsdm.community.community import Community
-from jsdm.community.coordinates import is_geographic
+from jsdm.community.coordinates import embed, is_geographic, places_in, positions_of
 from jsdm.community.incomplete import incomplete_rows
 from jsdm.community.survey import Survey
 from jsdm.errors import InputError, note
 from jsdm.formula.design import parse_term
 from jsdm.formula.evaluation import Evaluator
-from jsdm.model.levels import Grouping, Kind
+from jsdm.model.groupings import Grouping
+from jsdm.model.levels import Kind, time_column, unit_columns
+from jsdm.model.multipliers import Multiplier
 from jsdm.model.observations import Effort
 from jsdm.model.specification import Specification
+from jsdm.model.surfaces import Surface, basis_of, surface_points
 from jsdm.numerics.compiler.lanes import WIDTH
 from jsdm.reading.new_sites import read_sites
 
@@ -48,15 +52,27 @@ class Rows:
     effort: Effort
     usable: np.ndarray
     units: tuple[Units, ...]
+    multipliers: np.ndarray  #: (levels, rows) of the factors
+    surfaces: tuple[Surface, ...]
+    points: np.ndarray | None = (
+        None  #: for the surfaces; None if the rows lie nowhere in particular
+    )
+
+    @cached_property
+    def regressors(self) -> np.ndarray:
+        """The terms, and then the surfaces' functions."""
+        if not self.surfaces:
+            return self.design
+        return np.hstack([self.design, basis_of(self.surfaces, self.design, self.points)])
 
     def __len__(self) -> int:
         return len(self.design)
 
     def __getitem__(self, rows: Any) -> Rows:
         units = tuple(level[rows] for level in self.units)
-        return Rows(
-            self.labels[rows], self.design[rows], self.effort[rows], self.usable[rows], units
-        )
+        by_row = self.labels[rows], self.design[rows], self.effort[rows], self.usable[rows]
+        points = None if self.points is None else self.points[rows]
+        return Rows(*by_row, units, self.multipliers[:, rows], self.surfaces, points)
 
 
 def blocks(count: int, most: int) -> Iterator[slice]:
@@ -69,8 +85,10 @@ def fitted_rows(model: Specification) -> Rows:
     """The fitted sites, each with the effects of its units."""
     count = len(model.community.y)
     units = tuple(_fitted_units(grouping) for grouping in model.levels)
-    effort = model.observations.effort
-    return Rows(model.community.y.index, model.design.matrix, effort, np.ones(count, bool), units)
+    by_row = model.community.y.index, model.design.matrix, model.observations.effort
+    multipliers = _multipliers(model, count, lambda own: own.fitted)
+    points = surface_points(model.surfaces, model.community)
+    return Rows(*by_row, np.ones(count, bool), units, multipliers, model.surfaces, points)
 
 
 def scored_rows(model: Specification) -> Rows:
@@ -91,6 +109,11 @@ def rows_at(model: Specification, sites: Any, unknown: str = "error") -> Rows:
     table = site_table(model, sites)
     usable = ~_without_values(model, table, unknown)
     rows = _new_rows(model, table, unknown, usable)
+    if (fitted := surface_points(model.surfaces, model.community)) is not None:
+        points = np.tile(fitted[0], (len(table), 1))
+        given = positions_of(table[rows.usable], model.community)
+        points[rows.usable] = embed(given, model.community.crs)[0]
+        rows = replace(rows, points=points)
     if rows.usable.all():
         return replace(rows, units=_located(model, table))
     placed = np.flatnonzero(rows.usable)
@@ -104,7 +127,11 @@ def held_out_rows(model: Specification, community: Community) -> Rows:
     """The sites of another part of the community that the model was fitted to."""
     places, none = with_coordinates(community), np.full(len(community.sites), -1)
     units = (Units(*level.locate(places, model.community, True), none) for level in model.levels)
-    return replace(_new_rows(model, community.sites, "error"), units=tuple(units))
+    rows, points = (
+        _new_rows(model, community.sites, "error"),
+        surface_points(model.surfaces, community),
+    )
+    return replace(rows, units=tuple(units), points=points)
 
 
 def unplaced_rows(model: Specification, table: pd.DataFrame) -> Rows:
@@ -113,8 +140,9 @@ def unplaced_rows(model: Specification, table: pd.DataFrame) -> Rows:
 
 
 def needed_columns(model: Specification) -> list[str]:
-    """The site columns that the formula and the offset use."""
-    return list(dict.fromkeys([*model.design.columns, *_effort_columns(model)]))
+    """The site columns that the formula, the offset and the levels' multipliers use."""
+    multiplying = [name for own in model.multipliers.values() for name in own.design.columns]
+    return list(dict.fromkeys([*model.design.columns, *_effort_columns(model), *multiplying]))
 
 
 def trial_columns(model: Specification) -> list[str]:
@@ -125,10 +153,10 @@ def trial_columns(model: Specification) -> list[str]:
 def site_table(model: Specification, sites: Any, coordinates: Any = None) -> pd.DataFrame:
     """A table of new sites, read from its file if need be, with its columns as in fitting."""
     needed = needed_columns(model)
-    needed += [level.level.name for level in model.levels if level.kind is Kind.TIME]
+    needed += _time_columns(model)
     needed += model.community.coordinate_names or ()
     needed += [name for name in [model.observations.trials] if isinstance(name, str)]
-    units = [str(name) for level in model.levels for name in level.level.columns]
+    units = [str(name) for level in model.levels for name in unit_columns(level.level)]
     table = read_sites(sites, model.community, needed=needed, units=units, coordinates=coordinates)
     if not len(table):
         raise InputError("The table of sites has no rows. Give at least one site.")
@@ -178,6 +206,20 @@ def _without_own_effect(units: Units) -> Units:
     return replace(units, known=known, barred=barred)
 
 
+def _time_columns(model: Specification) -> list[str]:
+    return [name for grouping in model.levels if (name := time_column(grouping.level))]
+
+
+def _multipliers(
+    model: Specification, count: int, values_of: Callable[[Multiplier], np.ndarray]
+) -> np.ndarray:
+    multipliers = np.ones((len(model.levels), count))
+    for own, grouping in zip(multipliers, model.levels, strict=True):
+        if grouping.multiplier is not None:
+            own[:] = values_of(grouping.multiplier)
+    return multipliers
+
+
 def _effort_columns(model: Specification) -> tuple[str, ...]:
     if model.offset_term is None:
         return ()
@@ -189,8 +231,8 @@ def _without_values(model: Specification, table: pd.DataFrame, unknown: str) -> 
     """Mark the rows with a code for no value; and, for NaN, those with no effort, place or time."""
     lacking, problems = np.zeros(len(table), bool), []
     own, fitted = table.rename(columns=str), with_coordinates(model.community).rename(columns=str)
-    names = [*needed_columns(model), *(g.name for g in model.levels if g.kind is Kind.TIME)]
-    if any(level.kind is Kind.SPACE for level in model.levels):
+    names = [*needed_columns(model), *_time_columns(model)]
+    if model.needs_coordinates:
         names += model.community.coordinate_names or ()
     degrees = is_geographic(model.community.crs) and model.community.coordinate_names or ()
     for name in dict.fromkeys(name for name in names if name in own and name in fitted):
@@ -214,6 +256,11 @@ def _without_values(model: Specification, table: pd.DataFrame, unknown: str) -> 
         lacking |= incomplete_rows(table, None, "sites", [term])
     for name in set(trial_columns(model)) & set(own):
         lacking |= own[name].isna().to_numpy()
+    if (
+        any(s.reach for s in model.surfaces)
+        and (xy := places_in(table, model.community)) is not None
+    ):
+        lacking |= np.isnan(xy[:, 0])
     for level in model.levels:
         lacking[~lacking] = level.unplaced(table[~lacking], model.community)
     return lacking
@@ -224,18 +271,20 @@ def _new_rows(
 ) -> Rows:
     """Rows that belong to no fitted unit."""
     design = model.design.apply(table, unknown)
-    usable = usable & ~np.isnan(design).any(axis=1)
-    design[~usable] = 0.0
+    multipliers = _multipliers(model, len(table), lambda own: own.at(table, unknown))
+    usable = usable & ~np.isnan(design).any(axis=1) & ~np.isnan(multipliers).any(axis=0)
+    design[~usable] = multipliers[:, ~usable] = 0.0
     none = np.full(len(table), -1)
     units = tuple(Units(none, np.arange(len(table)), None, none) for _ in model.levels)
-    return Rows(table.index, design, model.observations.effort_at(table, usable), usable, units)
+    effort = model.observations.effort_at(table, usable)
+    return Rows(table.index, design, effort, usable, units, multipliers, model.surfaces)
 
 
 def _located(model: Specification, table: pd.DataFrame) -> tuple[Units, ...]:
     community, none = model.community, np.full(len(table), -1)
     units = tuple(Units(*level.locate(table, community), none) for level in model.levels)
     notes = [text for level in model.levels for text in level.recognition(table, community)]
-    if any(level.kind is Kind.SPACE for level in model.levels):
+    if model.needs_coordinates:
         notes += Survey(community).doubts(table)
     for text in notes:
         note(text)

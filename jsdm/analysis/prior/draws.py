@@ -1,16 +1,21 @@
 """Draws of a model's parameters from its prior, named and scaled as in a posterior."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import stats
+from scipy.linalg import block_diag
+from scipy.special import softmax
 
 from jsdm.model import presets
-from jsdm.model.levels import Grouping
+from jsdm.model.groupings import Grouping
+from jsdm.model.priors import CUSP, MGP, SIS
 from jsdm.model.specification import Specification, prior_units
+from jsdm.model.surfaces import shared_shapes
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +36,7 @@ class Factors:
 
     loadings: np.ndarray  #: (p, K)
     range: np.ndarray  #: (K,), 0 for independent units
+    time_range: np.ndarray  #: (K,), 0 unless the level is in space and time
     count: int  #: how many of the K columns are active
 
 
@@ -44,6 +50,7 @@ class Parameters:
     dispersion: np.ndarray  #: (p,), NaN where the family has none
     phylogenetic_signal: np.ndarray  #: (groups,)
     levels: tuple[Factors, ...]
+    surface_weights: np.ndarray  #: (p, functions)
 
 
 class PriorSampler:
@@ -64,7 +71,18 @@ class PriorSampler:
         coef, effect = self._coefficients(levels, signal, rng)
         if fixed.coef is not None:
             coef, effect = fixed.coef, np.full_like(effect, np.nan)
-        return Parameters(coef, effect, *self.noise(rng, fixed), signal, levels)
+        noise, weights = self.noise(rng, fixed), self._surface_weights(rng)
+        return Parameters(coef, effect, *noise, signal, levels, weights * self.scale[:, None])
+
+    def _surface_weights(self, rng: np.random.Generator) -> np.ndarray:
+        sizes, groups = np.diff(self.model.surface_bounds), self.model.groups
+        if not len(sizes):
+            return np.empty((len(groups.index), 0))
+        shared = shared_shapes(len(groups.index))
+        scales = np.abs(rng.standard_normal((len(groups), len(sizes) + shared)))[groups.index]
+        weights = rng.normal(0, np.repeat(scales, [*sizes, *[1] * shared], axis=1))
+        shapes = rng.normal(0, len(sizes) ** -0.5, (shared, sizes.sum()))
+        return weights[:, : sizes.sum()] + weights[:, sizes.sum() :] @ shapes
 
     def factors(
         self, grouping: Grouping, rng: np.random.Generator, fixed: Fixed | None = None
@@ -75,13 +93,16 @@ class PriorSampler:
         if grouping.name in fixed.loadings:
             loadings = fixed.loadings[grouping.name]
         else:
-            loadings, scales = grouping.prior.draw_loadings(rng, self.sparsity_traits)
+            loadings, scales = _within_limit(grouping, rng, self.sparsity_traits)
             loadings = self.scale[:, None] * loadings
         columns = loadings.shape[1]
-        ranges = _from_grid(grouping.ranges, columns, rng)
+        chosen = _from_grid(np.arange(len(grouping.ranges)), columns, rng)
+        ranges, in_time = grouping.ranges[chosen], np.zeros(columns)
         if grouping.name in fixed.range:
             ranges[:] = fixed.range[grouping.name]
-        return Factors(loadings, ranges, int(scales.get("active", np.ones(columns)).sum()))
+        if grouping.time_ranges is not None:
+            in_time = grouping.time_ranges[np.where(chosen > 0, chosen, -1)] * (ranges > 0)
+        return Factors(loadings, ranges, in_time, int(scales.get("active", np.ones(columns)).sum()))
 
     def noise(
         self, rng: np.random.Generator, fixed: Fixed | None = None
@@ -103,6 +124,8 @@ class PriorSampler:
     ) -> tuple[np.ndarray, np.ndarray]:
         prior = self.model.coefficient_prior
         (p, q), c = self._traits.shape, len(self.model.design.terms)
+        if reduction := self.model.reduction:
+            c += reduction.count - len(reduction.terms)
         effect = rng.normal(0.0, prior.sigma_b, (len(signal), c, q))
         coef = rng.standard_normal((p, c))
         for group, share in enumerate(signal):
@@ -118,6 +141,16 @@ class PriorSampler:
         coef[:, 0] += self.center
         for level in levels:
             coef += level.loadings @ rng.normal(0.0, prior.tau, (len(level.range), c))
+        if reduction:
+            size = len(reduction.terms)
+            weights = rng.normal(0, size**-0.5, (size, reduction.count))
+            basis = block_diag(np.eye(c - reduction.count), weights)
+            basis = basis[np.argsort(reduction.places(self.model.design))]
+            coef, effect = coef @ basis.T, basis @ effect
+        if selection := self.model.selection:
+            chance = [rng.random() if given is None else given for given in selection.chance]
+            kept = rng.random((p, len(chance) + 1)) < [*chance, 1]
+            coef *= kept[:, selection.set_of(self.model.design)]
         coef = self.model.design.from_prior(coef)
         effect = self.model.trait_design.from_prior(self.model.design.from_prior(effect, axis=1))
         coef[~self.model.responses.layout.by_column(lambda family: family.has_intercept), 0] = 0.0
@@ -146,14 +179,18 @@ def label_draws(model: Specification, draws: Sequence[Parameters]) -> xr.Dataset
     if model.responses.layout.stores("dispersion"):
         variables["dispersion"] = (("species",), [draw.dispersion for draw in draws])
     grouped: dict[str, tuple[str, ...]] = {"trait_effect": ("term", "trait")}
-    for name, dims in (
-        grouped | ({"phylogenetic_signal": ()} if model.uses_phylogeny else {})
-    ).items():
+    if model.uses_phylogeny:
+        grouped["phylogenetic_signal"] = ()
+    if model.surfaces:
+        variables["surface_weights"] = (("species", "function"), [d.surface_weights for d in draws])
+    for name, dims in grouped.items():
         variables[name] = (dims, [getattr(draw, name)[0] for draw in draws])
         if len(model.groups) > 1:
             variables[f"further_{name}"] = (("group", *dims), [getattr(d, name)[1:] for d in draws])
     if any(grouping.kind.placed for grouping in model.levels):
-        variables["range"] = (("factor",), ranges)
+        variables["range"] = (("factor",), ranges[0])
+    if any(grouping.places for grouping in model.levels):
+        variables["time_range"] = (("factor",), ranges[1])
     labels = {
         "species": model.responses.labels.rename("species"),
         "term": list(model.design.terms),
@@ -172,12 +209,27 @@ def _side_by_side(
     """Join the levels' loadings and ranges, each level padded with zeros to its largest draw."""
     widths = np.array([[len(level.range) for level in draw.levels] for draw in draws], int).max(0)
     loadings = np.zeros((len(draws), len(model.responses.labels), widths.sum()))
-    ranges = np.zeros((len(draws), widths.sum()))
+    ranges = np.zeros((2, len(draws), widths.sum()))
     for number, draw in enumerate(draws):
         for start, level in zip(np.cumsum(widths) - widths, draw.levels, strict=True):
             columns = slice(start, start + len(level.range))
-            loadings[number, :, columns], ranges[number, columns] = level.loadings, level.range
+            loadings[number, :, columns] = level.loadings
+            ranges[:, number, columns] = level.range, level.time_range
     return loadings, ranges, np.repeat([grouping.name for grouping in model.levels], widths)
+
+
+def _within_limit(
+    grouping: Grouping, rng: np.random.Generator, traits: np.ndarray
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Loadings and their scales, under a prior that is cut off at the level's `max_factors`."""
+    prior, most = grouping.prior, grouping.level.max_factors
+    if most is not None and isinstance(prior, MGP | CUSP) and prior.n_factors is None:
+        prior = replace(prior, n_factors=most + isinstance(prior, CUSP))
+    loadings, scales = prior.draw_loadings(rng, traits)
+    if most is not None and isinstance(prior, SIS) and loadings.shape[1] > most:
+        weights = softmax(stats.poisson.logpmf(np.arange(most + 1), prior.alpha))
+        loadings = loadings[:, : rng.choice(most + 1, p=weights)]  # The columns are alike.
+    return loadings, scales
 
 
 def _from_grid(grid: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -6,7 +6,7 @@ import xarray as xr
 
 from jsdm.analysis.prior.draws import PriorSampler
 from jsdm.errors import InputError
-from jsdm.model.levels import Grouping
+from jsdm.model.groupings import Grouping
 from jsdm.model.priors import SIS
 from jsdm.model.specification import Specification
 

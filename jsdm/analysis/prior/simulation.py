@@ -10,9 +10,9 @@ import xarray as xr
 from jsdm.analysis.prior.draws import Factors, Parameters, label_draws
 from jsdm.community.community import Community
 from jsdm.model.families.base import Law
-from jsdm.model.levels import Grouping
+from jsdm.model.groupings import Grouping
 from jsdm.model.specification import Specification
-from jsdm.numerics.geometry import distances
+from jsdm.numerics.geometry import correlation
 
 #: Above this many units, a spatial or temporal factor is a sum of `_WAVES` random waves.
 _MOST_EXACT_UNITS = 2000
@@ -28,11 +28,12 @@ class Simulation(NamedTuple):
 
 def simulate(model: Specification, truth: Parameters, rng: np.random.Generator) -> Simulation:
     """Draw new responses. Cells that are missing in the model's community stay missing."""
-    linear = model.design.matrix @ truth.coef.T
+    linear = model.regressors @ np.hstack([truth.coef, truth.surface_weights]).T
     factors = [np.empty((len(linear), 0))]
     for grouping, level in zip(model.levels, truth.levels, strict=True):
         factors.append(_unit_factors(grouping, level, rng)[grouping.index])
-        linear += factors[-1] @ level.loadings.T
+        by = grouping.multiplier.fitted[:, None] if grouping.multiplier else 1.0
+        linear += by * factors[-1] @ level.loadings.T
     if model.offset is not None:
         linear[:, model.responses.layout.by_column(lambda f: f.takes_offset)] += model.offset[
             :, None
@@ -49,22 +50,31 @@ def _unit_factors(grouping: Grouping, level: Factors, rng: np.random.Generator) 
     factors = rng.standard_normal((len(grouping.units), len(level.range)))
     if (points := grouping.points) is None:
         return factors
-    for reach in np.unique(level.range[level.range > 0]):
-        columns = np.flatnonzero(level.range == reach)
-        if len(points) > _MOST_EXACT_UNITS:
-            factors[:, columns] = np.column_stack([_waves(points / reach, rng) for _ in columns])
+    ranges = np.column_stack([level.range, level.time_range])[:, : 1 + bool(grouping.places)]
+    for reach in np.unique(ranges[level.range > 0], axis=0):
+        columns = np.flatnonzero((ranges == reach).all(axis=1))
+        if len(points) > _MOST_EXACT_UNITS and grouping.metric.table is None:
+            parts = np.split(points, [-1], axis=1) if grouping.places else [points]
+            scaled = [part / own for part, own in zip(parts, reach, strict=True)]
+            factors[:, columns] = np.column_stack([_waves(scaled, rng) for _ in columns])
         else:
-            correlation = np.exp(-distances(points, points, grouping.radius) / reach)
-            root = np.linalg.cholesky(correlation + 1e-10 * np.eye(len(points)))
+            covariance = correlation(grouping.metric.gaps(points, points), reach)
+            root = np.linalg.cholesky(covariance + 1e-10 * np.eye(len(points)))
             factors[:, columns] = root @ factors[:, columns]
     return factors
 
 
-def _waves(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Draw a nearly Gaussian field with correlation exp(-distance), whose spectrum is Cauchy."""
+def _waves(parts: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
+    """Draw a nearly Gaussian field with correlation exp(-distance), whose spectrum is Cauchy.
+
+    The distance is the sum of those in the `parts` of the points.
+    """
+    points = np.hstack(parts)
     centred, total = points - points.mean(axis=0), np.zeros(len(points))
     for _ in range(_WAVES):
-        frequency = rng.standard_normal(points.shape[1]) / rng.standard_normal()
+        frequency = np.hstack(
+            [rng.standard_normal(part.shape[1]) / rng.standard_normal() for part in parts]
+        )
         total += np.cos(centred @ frequency + rng.uniform(0, 2 * np.pi))
     return total * np.sqrt(2 / _WAVES)
 

@@ -11,7 +11,7 @@ from jsdm.analysis.posterior.covariance import (
     partial_loadings,
     scaled_loadings,
 )
-from jsdm.analysis.posterior.draws import pick, spaced_draws
+from jsdm.analysis.posterior.draws import fixed_effects, of_environment, spaced_draws
 from jsdm.analysis.posterior.memo import remembered
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.summaries.variance import covariance_root
@@ -34,7 +34,10 @@ def _responses(result: Result, level: str | None, index: np.ndarray) -> np.ndarr
         raise InputError("Responses to the environment belong to no level. Leave out level=.")
     if len(design.terms) == 1:
         raise InputError('kind="environment" needs a formula with covariates.')
-    rows = pick(result, "coef", index) @ covariance_root(design.matrix).T
+    own = of_environment(result)
+    rows = (
+        fixed_effects(result, index)[..., own] @ covariance_root(result.model.regressors[:, own]).T
+    )
     lengths = np.linalg.norm(rows, axis=2, keepdims=True)
     return rows / np.where(lengths > 0, lengths, 1)
 

@@ -12,10 +12,10 @@ from jsdm.analysis.posterior.covariance import BLOCK
 from jsdm.analysis.posterior.draws import pick, spaced_draws
 from jsdm.analysis.posterior.memo import remembered
 from jsdm.analysis.posterior.result import Result
-from jsdm.analysis.prediction.covariates import check_fixed, classes_by_site, fitted_columns
+from jsdm.analysis.prediction.covariates import classes_by_site, fitted_columns
 from jsdm.analysis.prediction.gradients import class_variables
 from jsdm.analysis.summaries.estimates import describe, shrinkage
-from jsdm.common.arguments import check_choice, check_share
+from jsdm.common.arguments import check_choice, check_fixed, check_share
 from jsdm.common.wording import joined, listing, nearest
 from jsdm.errors import InputError, note
 from jsdm.model.specification import Specification

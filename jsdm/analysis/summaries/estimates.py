@@ -10,6 +10,7 @@ from jsdm.analysis.posterior.draws import pick
 from jsdm.analysis.posterior.memo import remembered
 from jsdm.analysis.posterior.quantities import available
 from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.summaries.many_terms import gradient_draws, inclusion
 from jsdm.analysis.summaries.trait_share import BEYOND_CHANCE, chance_level, share_draws
 from jsdm.common.arguments import check_choice, check_share
 from jsdm.errors import InputError, note
@@ -30,7 +31,12 @@ def summary(
 ) -> pd.DataFrame:
     """Mean, sd, central interval and, where a sign is at stake, support."""
     quantities = available(result)
-    check_choice("quantity", quantity, [*quantities, "trait_share"])
+    optional = {"inclusion": result.model.selection, "gradient": result.model.reduction}
+    check_choice(
+        "quantity",
+        quantity,
+        [*quantities, "trait_share", *(k for k, has in optional.items() if has)],
+    )
     check_choice("units", units, ("standardised", "standardized", "original", "centred"))
     check_share("probability", probability)
     if quantity != "coef" and scale == "marginal":
@@ -43,6 +49,11 @@ def summary(
         shares = share_draws(result)
         table = describe(shares.to_numpy(), probability).set_axis(shares.columns)
         return table.drop(columns="support").join(chance_level(result))
+    if quantity == "inclusion":
+        return inclusion(result)
+    if quantity == "gradient":
+        weights = gradient_draws(result)
+        return describe(weights.to_numpy(), probability).set_axis(weights.columns)
     chosen = quantities[quantity](result)
     values = chosen.values.reshape(-1, len(chosen.labels))
     if shrink is not None:

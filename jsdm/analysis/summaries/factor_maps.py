@@ -12,7 +12,6 @@ from jsdm.analysis.prediction.sites import site_table
 from jsdm.analysis.summaries.representative import arrangement, representative
 from jsdm.community.coordinates import coordinates_of
 from jsdm.errors import InputError
-from jsdm.model.levels import Kind
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -47,7 +46,7 @@ def fitted_coordinates(result: Result) -> np.ndarray:
             'A map needs coordinates, as in read_community(..., coordinates=("x", "y")). '
             "Without them, fit.factors().scores and fit.predict() give tables."
         )
-    return np.asarray(coordinates, dtype=float)
+    return np.asarray(coordinates, dtype=float)[:, :2]
 
 
 def fitted_factors(result: Result, level: str | None) -> pd.DataFrame:
@@ -59,9 +58,7 @@ def fitted_factors(result: Result, level: str | None) -> pd.DataFrame:
 def spatial_levels(result: Result, level: str | None) -> list[str]:
     """The names of the levels to carry to new places: this one, or all that are spatial."""
     factor_columns(result, level)
-    names = [
-        g.name for g in result.model.levels if g.kind is Kind.SPACE and level in (None, g.name)
-    ]
+    names = [g.name for g in result.model.levels if g.kind.mapped and level in (None, g.name)]
     if not names:
         raise InputError(
             "Only a spatial level's factors can be carried to new places, and "

@@ -11,7 +11,7 @@ from jsdm.analysis.posterior.covariance import (
     factor_columns,
     scaled_loadings,
 )
-from jsdm.analysis.posterior.draws import level_position, pick
+from jsdm.analysis.posterior.draws import level_position, pick, ranges_of
 from jsdm.analysis.posterior.memo import remembered
 from jsdm.analysis.posterior.mixing import r_hat
 from jsdm.analysis.posterior.result import Result
@@ -193,7 +193,8 @@ def _tables(result: Result, level: str, probability: float) -> _Tables:
         names,
     )
     if result.model.levels[level_position(result, level)].kind.placed:
-        ranges = np.einsum("sk,skf->sf", _ranges(result, level, index), matching.partners)
+        ranges = ranges_of(result, index)[:, factor_columns(result, level), 0]
+        ranges = np.einsum("sk,skf->sf", ranges, matching.partners)
         details["range"] = np.nanmedian(np.where(present, ranges, np.nan), axis=0)
     return _Tables(details, loadings, _sparsity_effects(result, level, matched, probability))
 
@@ -245,13 +246,6 @@ def _no_tables() -> _Tables:
     )
 
 
-def _ranges(result: Result, level: str, index: np.ndarray) -> np.ndarray:
-    own = factor_columns(result, level)
-    if "range" not in result.posterior:
-        return np.zeros((len(index), len(own)))
-    return pick(result, "range", index)[:, own]
-
-
 @remembered
 def _fitted_values(result: Result, level: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     return _values(result, level, None)
@@ -270,7 +264,7 @@ def _values(
     index, weights = index[chosen], matching.weights[chosen]
     total, squares = np.zeros((2, len(labels), len(names)))
     if len(names) and kept:
-        ranges = _ranges(result, level, index)
+        ranges = ranges_of(result, index)[:, factor_columns(result, level)]
         for block, mean, sd in site_factors.from_units(result, position, index, ranges, sites):
             values = mean.mT @ weights
             total[block] = values.sum(axis=0)

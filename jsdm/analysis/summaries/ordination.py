@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from jsdm.analysis.posterior.covariance import factor_columns, noise_variance
-from jsdm.analysis.posterior.draws import pick, spaced_draws
+from jsdm.analysis.posterior.draws import fixed_effects, of_environment, pick, spaced_draws
 from jsdm.analysis.posterior.memo import remembered
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.covariates import class_columns, fitted_columns
 from jsdm.analysis.prediction.likelihood import factor_means
 from jsdm.analysis.summaries.axes import held_draws, principal_axes
-from jsdm.common.arguments import whole_number
+from jsdm.common.arguments import check_choice, whole_number
 from jsdm.common.dates import days, holds_dates
+from jsdm.errors import InputError
 
 _DRAWS_FOR_SITES = 12
 
@@ -38,12 +39,17 @@ class Ordination:
 
 @remembered
 def ordination(
-    result: Result, level: str | None = None, *, axes: int = 2, covariates: bool = False
+    result: Result, level: str | None = None, *, axes: int = 2, covariates: bool | str = False
 ) -> Ordination:
     """The leading axes, of which there are fewer than `axes` only if there are fewer species."""
     model, columns = result.model, factor_columns(result, level)
+    check_choice("covariates", covariates, (False, True, "only"))
+    if covariates == "only":
+        if len(model.design.terms) == 1:
+            raise InputError('covariates="only" needs a formula with covariates.')
+        columns = columns[:0]
     # The covariates act as further factors, which are uncorrelated and known at every site.
-    design = model.design.matrix[:, 1 : None if covariates else 1]
+    design = model.regressors[:, of_environment(result)[: None if covariates else 0]]
     known, root = np.linalg.qr(design - design.mean(axis=0))
     known, root = known * len(design) ** 0.5, root / len(design) ** 0.5
     rows = _rows(result, columns, root, held_draws(result, 2 * (len(columns) + len(root))))
@@ -70,7 +76,7 @@ def ordination(
 
 def _rows(result: Result, columns: np.ndarray, root: np.ndarray, index: np.ndarray) -> np.ndarray:
     """Loadings on some factors and then on the covariates, over each species' total spread."""
-    slopes = pick(result, "coef", index)[..., 1 : 1 + root.shape[1]] @ root.T
+    slopes = fixed_effects(result, index)[..., of_environment(result)[: root.shape[1]]] @ root.T
     rows = np.concatenate([pick(result, "loadings", index)[..., columns], slopes], axis=2)
     rows /= np.sqrt(np.einsum("spk,spk->sp", rows, rows) + noise_variance(result, index))[..., None]
     return rows

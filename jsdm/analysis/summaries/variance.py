@@ -2,21 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
 from jsdm.analysis.posterior.covariance import draw_blocks, factor_columns
-from jsdm.analysis.posterior.draws import pick, spaced_draws
+from jsdm.analysis.posterior.draws import fixed_effects, pick, spaced_draws
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.summaries.site_factors import draws_to_integrate, given_records
 from jsdm.common.arguments import check_choice
 from jsdm.common.labels import free_name
 from jsdm.errors import InputError
 from jsdm.formula.design import Design
+from jsdm.model.specification import Specification
 
 Groups = Mapping[str, str | Sequence[str]]
 RANDOM = "Random: "
+_DRAWS_WITH_SURFACES = 200
 
 
 def variance_partitioning(
@@ -29,7 +30,7 @@ def variance_partitioning(
     """
     check_choice("by", by, ("species", "site"))
     model = result.model
-    terms = term_groups(model.design, groups)
+    terms = _with_surfaces(model, term_groups(model.design, groups))
     levels = {RANDOM + g.name: factor_columns(result, g.name) for g in model.levels}
     divide = _by_species if by == "species" else _by_site
     main, split = divide(result, list(terms.values()), list(levels.values()))
@@ -40,14 +41,23 @@ def variance_partitioning(
     return pd.DataFrame(shares, index, [*(free_name(name, levels) for name in terms), *levels])
 
 
+def _with_surfaces(model: Specification, terms: dict[str, list[int]]) -> dict[str, list[int]]:
+    """A surface joins the group that has all its terms, or else is a group of its own."""
+    for number, surface in enumerate(model.surfaces):
+        homes = [name for name, own in terms.items() if set(surface.terms) <= set(own)]
+        name = homes[0] if homes and not surface.reach else free_name(surface.name, terms)
+        terms[name] = [*terms.get(name, []), *range(*model.surface_bounds[number : number + 2])]
+    return terms
+
+
 def _by_species(
     result: Result, terms: list[list[int]], levels: list[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The weights of the covariates and each level, and of each group among the covariates."""
-    root, shape = covariance_root(result.model.design.matrix), len(result.model.responses.labels)
+    root, shape = covariance_root(result.model.regressors), len(result.model.responses.labels)
     main, split = np.zeros((shape, 1 + len(levels))), np.zeros((shape, len(terms)))
-    for index in draw_blocks(result):
-        coef, loadings = pick(result, "coef", index), pick(result, "loadings", index)
+    for index in draw_blocks(result, _DRAWS_WITH_SURFACES if result.model.surfaces else None):
+        coef, loadings = fixed_effects(result, index), pick(result, "loadings", index)
         random = [(loadings[:, :, columns] ** 2).sum(axis=2) for columns in levels]
         main += _shares(np.stack([_variance(coef, root), *random], axis=-1)).sum(axis=0)
         if terms:
@@ -63,9 +73,9 @@ def _by_site(
 
     Squares are summed over species, each in units of its own explained variance.
     """
-    design, index = result.model.design.matrix, spaced_draws(result, draws_to_integrate(result))
+    design, index = result.model.regressors, spaced_draws(result, draws_to_integrate(result))
     centred, root = design - design.mean(axis=0), covariance_root(design)
-    coef, loadings = pick(result, "coef", index), pick(result, "loadings", index)
+    coef, loadings = fixed_effects(result, index), pick(result, "loadings", index)
     spread = np.sqrt(_variance(coef, root) + (loadings**2).sum(axis=2))[..., None]
     coef, loadings = (part / np.where(spread > 0, spread, 1) for part in (coef, loadings))
     fixed = np.zeros((len(design), 1 + len(terms)))
@@ -98,10 +108,7 @@ def term_groups(design: Design, groups: Groups | None = None) -> dict[str, list[
             "group, or list the terms themselves."
         )
     rest = [term for term in range(1, len(design.terms)) if term not in taken]
-    links = nx.Graph([(term, name) for term in rest for name in design.variables[term]])
-    for part in nx.connected_components(links):
-        members = [term for term in rest if term in part]
-        name = " & ".join(dict.fromkeys(v for term in members for v in design.variables[term]))
+    for name, members in design.term_sets(rest).items():
         chosen[f"{name} (rest)" if name in chosen else name] = members
     return chosen
 

@@ -132,6 +132,8 @@ def _births_and_deaths(
     for _ in range(_TRIES):
         count = regression.bounds[level + 1] - first
         if uniform(stream) < 0.5:
+            if count >= prior.most:
+                continue
             d = prepare_column(stream, prior, regression, columns, tau, scratch)
             columns.range_index[d] = _draw_factor(
                 stream, field, regression.design[d], scratch.rows[_BY_UNIT]

@@ -14,9 +14,9 @@ from jsdm.numerics.compiler.elementwise import Value, elementwise, log, where
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, store, total
 from jsdm.numerics.polya_gamma import polya_gamma
-from jsdm.numerics.products import combine, row_add
+from jsdm.numerics.products import row_add
 from jsdm.numerics.random import accept, normal, uniform, uniforms_at
-from jsdm.sampler.arrays import Cells, Hierarchy, Regression, Scratch, column_count
+from jsdm.sampler.arrays import Cells, Hierarchy, Regression, Scratch, predictor
 from jsdm.sampler.gibbs.species_prior import intercept_prior, record_change
 from jsdm.sampler.state import State
 
@@ -124,7 +124,7 @@ def _update_counts(
         if cells.kind[j] != COUNT:
             continue
         y, z, weight, shape = cells.y[j], cells.z[j], cells.weight[j], scratch.rows[_SHAPE]
-        combine(regression.design, column_count(regression), regression.effects[j], 0, len(z), z)
+        predictor(cells, regression, j, z)
         row_add(z, 1.0, cells.offset)
         slid = 0.0
         if math.isnan(fixed[j]):

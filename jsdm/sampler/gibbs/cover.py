@@ -6,9 +6,8 @@ import numpy as np
 
 from jsdm.numerics.cell_kinds import COVER
 from jsdm.numerics.compiler.kernels import sampler_kernel
-from jsdm.numerics.products import combine
 from jsdm.numerics.random import normal_between, uniform
-from jsdm.sampler.arrays import Cells, Regression, Scratch, column_count
+from jsdm.sampler.arrays import Cells, Regression, Scratch, predictor
 from jsdm.sampler.gibbs.species import draw_scale
 from jsdm.sampler.state import State
 
@@ -17,11 +16,11 @@ _MEAN = 0  # A scratch row.
 
 @sampler_kernel
 def _draw_tops(stream: np.ndarray, cells: Cells, regression: Regression, scratch: Scratch) -> None:
-    mean, size = scratch.rows[_MEAN], column_count(regression)
+    mean = scratch.rows[_MEAN]
     for j in range(len(cells.z)):
         if cells.kind[j] != COVER:
             continue
-        combine(regression.design, size, regression.effects[j], 0, len(mean), mean)
+        predictor(cells, regression, j, mean)
         power, square, linear = 1, 2 * cells.cover_rate, 0.0
         for i in range(cells.n):
             y = cells.y[j, i]

@@ -12,7 +12,7 @@ from jsdm.numerics.linear import fill
 from jsdm.numerics.normal import cdf, central_quantile, quantile
 from jsdm.numerics.products import add_dots, combine
 from jsdm.numerics.random import normal_between, uniform_at, uniforms_at
-from jsdm.sampler.arrays import Cells, Products, Regression, column_count
+from jsdm.sampler.arrays import Cells, Products, Regression, add_surface, column_count
 from jsdm.sampler.state import State
 
 #: Sites in a block. The design's part for a block stays in cache while all species use it.
@@ -92,6 +92,7 @@ def _copy_or_impute(
             store(z, i, load(cells.y, (j, i)))
         return
     combine(regression.design, column_count(regression), regression.effects[j], start, stop, z)
+    add_surface(cells, j, 1.0, start, stop, z)
     noise = 1 / math.sqrt(cells.precision[j])
     for i in range(start, stop):
         z[i] = (
@@ -111,14 +112,16 @@ def _draw_latents(
         stop = min(start + BLOCK, width)
         for j in range(first, last):
             z = cells.z[j]
-            if cells.kind[j] == PROBIT:
+            if cells.kind[j] in (PROBIT, COVER):
                 combine(design, size, regression.effects[j], start, stop, z)
+                add_surface(cells, j, 1.0, start, stop, z)
+            if cells.kind[j] == PROBIT:
                 draw_truncated(z, cells.sign[j], counter + j * width, start, stop)
             elif cells.kind[j] == COVER:
-                combine(design, size, regression.effects[j], start, stop, z)
                 _draw_censored(cells, j, cells.size[j], z, counter + j * width, start, stop)
             elif cells.kind[j] != COUNT:
                 _copy_or_impute(cells, regression, j, counter + j * width, start, stop)
+            add_surface(cells, j, -1.0, start, stop, z)
             for i in range(cells.n, stop):
                 z[i] = 0.0
             if not cells.weighted[j]:

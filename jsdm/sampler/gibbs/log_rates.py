@@ -9,9 +9,8 @@ from jsdm.numerics.cell_likelihoods import log_rate_mode
 from jsdm.numerics.compiler.elementwise import Value, elementwise, exp, log, softplus, sqrt, where
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, store, total
-from jsdm.numerics.products import combine
 from jsdm.numerics.random import accept, normal, uniforms_at
-from jsdm.sampler.arrays import Cells, Regression, Scratch, column_count
+from jsdm.sampler.arrays import Cells, Regression, Scratch, predictor
 from jsdm.sampler.state import State
 
 #: A logistic of this scale is close to a standard normal, and has heavier tails than the target.
@@ -81,11 +80,11 @@ def _update_log_rates(
     noise_shape: float,
     noise_rate: float,
 ) -> None:
-    mean, size = scratch.rows[_MEAN], column_count(regression)
+    mean = scratch.rows[_MEAN]
     for j in range(len(cells.z)):
         if cells.likelihood[j] != LOGNORMAL:
             continue
-        combine(regression.design, size, regression.effects[j], 0, len(mean), mean)
+        predictor(cells, regression, j, mean)
         for i in range(0, len(mean), WIDTH):
             offset, y = load(cells.offset, i), load(cells.counts, (j, i))
             u, test = uniforms_at(stream[0]), uniforms_at(stream[0] + WIDTH)

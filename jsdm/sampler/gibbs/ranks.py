@@ -13,9 +13,8 @@ from scipy.stats import rankdata
 
 from jsdm.numerics.compiler.array_groups import ArrayGroup
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
-from jsdm.numerics.products import combine
 from jsdm.numerics.random import accept, normal, normal_between, uniform
-from jsdm.sampler.arrays import Cells, Hierarchy, Regression, Scratch, column_count
+from jsdm.sampler.arrays import Cells, Hierarchy, Regression, Scratch, predictor
 from jsdm.sampler.gibbs.species_prior import intercept_prior, record_change
 from jsdm.sampler.state import State
 
@@ -99,7 +98,7 @@ def _update_column(
     j: int,
 ) -> None:
     values, mean = cells.y[j], scratch.rows[_MEAN]
-    combine(regression.design, column_count(regression), regression.effects[j], 0, len(mean), mean)
+    predictor(cells, regression, j, mean)
     _redraw(stream, order, values, mean)
     _warp(stream, order, values, mean, scratch.rows[_TRIAL])
     # The values and the intercept slide together, against the intercept's prior alone.

@@ -38,7 +38,7 @@ def _shift(
 
     If tau > 0, a is taken from A too. Only what the terms vary within units reaches the likelihood.
     """
-    c, rows, width = regression.bounds[0], scratch.rows, round_up(len(field.row))
+    c, rows, width = len(field.unit_terms), scratch.rows, round_up(len(field.row))
     precision, loadings = scratch.matrices[_PRECISION], scratch.species_rows[_LOADINGS]
     a, pull = scratch.vectors[_SHIFT], scratch.vectors[_PULL]
     if tau == 0:
@@ -93,7 +93,7 @@ def _move_range(
     gamma with this `shape`, and `rate` plus half those squares, it is integrated out.
     """
     for _ in range(_RANGE_STEPS):
-        new = other_range(stream, g, len(field.scale))
+        new = other_range(stream, g, field)
         trial = whiten(field, new, rows[_BY_UNIT], rows[_WHITE])
         ratio = (
             field.log_prior[new] - field.log_prior[g] + field.log_scale[new] - field.log_scale[g]
@@ -145,7 +145,7 @@ def _realign(
     white, count = rows[_WHITE], m + (c if tau > 0 else 0)
     for d in range(regression.bounds[level], regression.bounds[level + 1]):
         index = columns.range_index[d]
-        if m == len(field.unit) and len(field.scale) == 1:  # The units are the rows.
+        if field.by_row and len(field.scale) == 1:
             row_set(white, 1.0, regression.design[d])
         else:
             gather(field, regression.design[d], rows[_BY_UNIT])

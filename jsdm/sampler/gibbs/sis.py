@@ -37,6 +37,7 @@ class Sparsity(ArrayGroup):
     alpha: float
     a_theta: float
     c_p: float
+    most: int  #: factors
 
 
 def make_sparsity(state: State, level: int) -> Sparsity:
@@ -49,8 +50,10 @@ def make_sparsity(state: State, level: int) -> Sparsity:
     sigma[0] = settings.get("sigma_intercept") or sigma[0]
     mean, shape = sigma * traits.mean(axis=0), float(settings.get("b_theta_shape") or 0)
     slab = (state.slab[level : level + 1], shape, shape / settings["b_theta"])
-    numbers = (float(settings.get(name, 0)) for name in ("alpha", "a_theta", "c_p"))
-    return Sparsity(x, sigma, mean / np.linalg.norm(mean), *slab, *numbers)
+    alpha, a_theta, c_p = (float(settings.get(name, 0)) for name in ("alpha", "a_theta", "c_p"))
+    return Sparsity(
+        x, sigma, mean / np.linalg.norm(mean), *slab, alpha, a_theta, c_p, own.most_factors
+    )
 
 
 @inner

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from jsdm.numerics.cell_kinds import COUNT, COVER, GAUSSIAN, RANKED
+from jsdm.numerics.cell_kinds import COUNT, GAUSSIAN
 from jsdm.numerics.compiler.elementwise import Value, elementwise, log, sqrt
 from jsdm.numerics.compiler.kernels import inline, inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, load, round_up, store
@@ -20,9 +20,19 @@ from jsdm.numerics.linear import (
     solve_lower,
     solve_upper,
 )
-from jsdm.numerics.products import add_dots, combine, eliminate, row_dot, row_set, weighted_gram
+from jsdm.numerics.products import add_dots, combine, eliminate, row_dot, weighted_gram
 from jsdm.numerics.random import accept, gamma, normal, normals, uniforms_at
-from jsdm.sampler.arrays import Cells, Hierarchy, Products, Regression, Scratch, column_count
+from jsdm.sampler.arrays import (
+    Cells,
+    Hierarchy,
+    Products,
+    Regression,
+    Scratch,
+    carried_prior,
+    column_count,
+    is_left_out,
+    rescale_carried,
+)
 from jsdm.sampler.gibbs.species_prior import (
     conditional_mean,
     own_part,
@@ -201,26 +211,24 @@ def _update_species(
             count = cells.observed[j] if cells.weighted[j] else cells.n
             cells.precision[j] = gamma(stream, noise_shape + count / 2) / (noise_rate + squares / 2)
         elif cells.kind[j] != COUNT:
-            power = cells.n + c - 1
-            squares += weight * _quadratic(prior, effects, size, work)
+            power, carried = carried_prior(cells, j)
+            power += cells.n - 1
+            squares += weight * _quadratic(prior, effects, size, work) + carried
+            for term in range(c):
+                power += not is_left_out(hierarchy, j, term)
             for d in range(c, size):
                 if effects[d] != 0:
                     squares += effects[d] ** 2 / regression.variance[j, d]
                     power += 1
-            if cells.kind[j] == COVER:  # Its top is rescaled too.
-                power, squares = power + 2, squares + 2 * cells.cover_rate * cells.size[j] ** 2
             g = draw_scale(stream, power, squares, weight * dot(effects, linear, size))
             cells.stretch[j] = g
             for d in range(size):
                 effects[d] *= g
                 cross[d] *= g
-            if cells.kind[j] == RANKED:
-                row_set(cells.y[j], g, cells.y[j])
-            elif cells.kind[j] == COVER:
-                cells.size[j] *= g
+            rescale_carried(cells, j, g)
 
         precision = cells.precision[j]
-        if (precision, weight) != factorised_for or cells.weighted[j]:
+        if (precision, weight) != factorised_for or cells.weighted[j] or len(hierarchy.hidden):
             for a in range(size):
                 for b in range(0, size, WIDTH):
                     store(
@@ -228,6 +236,9 @@ def _update_species(
                         (a, b),
                         precision * load(gram, (a, b)) + weight * load(prior, (a, b)),
                     )
+            for term in range(c):
+                for d in range(size if is_left_out(hierarchy, j, term) else 0):
+                    system[term, d] = system[d, term] = d == term
             eliminate(system, c, size, work)
             factorised_for = (0.0 if cells.weighted[j] else precision, weight)
         for d in range(size):
@@ -237,6 +248,9 @@ def _update_species(
             linear[d] -= dot(system[d], linear, c)
         _scan_pattern(stream, regression, j, system, linear, scratch)
         _draw_effects(stream, regression, j, system, linear, scratch)
+        for term in range(c):
+            if is_left_out(hierarchy, j, term):
+                effects[term] = 0.0
         record_change(regression, hierarchy, j, before, work)
 
 

@@ -2,7 +2,7 @@
 
 With u = coef - A loadings, one species' log-density given all others is
 -weight u' V^-1 u / 2 + weight u' V^-1 mean, and each loading adds its own normal. Without a tree
-the weight is 1 and the mean is b x.
+the weight is 1 and the mean is b x, less any hidden coefficients.
 """
 
 import numpy as np
@@ -116,6 +116,8 @@ def tabulate_deviations(
         own_part(regression, j, work)
         for term in range(c):
             out[term, j] = work[term] - out[term, j]
+            if len(hierarchy.hidden):
+                out[term, j] += hierarchy.hidden[j, term]
 
 
 @inner

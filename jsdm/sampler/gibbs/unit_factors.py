@@ -78,11 +78,12 @@ def _move_clusters(stream: np.ndarray, field: Field, g: int, rows: np.ndarray) -
 
 
 @inner
-def other_range(stream: np.ndarray, g: int, count: int) -> int:
+def other_range(stream: np.ndarray, g: int, field: Field) -> int:
     """A symmetric proposal: mostly nearby, sometimes anywhere. It is g itself when off the grid."""
+    count = len(field.scale)
     if uniform(stream) < 0.25:
         return below(stream, count)
-    other = g + (1 + below(stream, 2)) * (1 if uniform(stream) < 0.5 else -1)
+    other = g + (field.stride if below(stream, 2) else 1) * (1 if uniform(stream) < 0.5 else -1)
     return other if 0 <= other < count else g
 
 
@@ -105,7 +106,7 @@ def _update_range(stream: np.ndarray, field: Field, g: int, rows: np.ndarray) ->
     So the values that the data pin down stay, and the others take on the new range's roughness.
     """
     values, white, trial, trial_white = rows[_VALUES], rows[_WHITE], rows[_TRIAL], rows[_DIRECTION]
-    m, new = len(field.row), other_range(stream, g, len(field.scale))
+    m, new = len(field.row), other_range(stream, g, field)
     ratio = field.log_prior[new] - field.log_prior[g]
     fill(trial_white, 0.0, round_up(m))
     for u in range(m):
@@ -160,8 +161,8 @@ def _update_units(
     for d in range(regression.bounds[level], regression.bounds[level + 1]):
         g = range_index[d]
         row_likelihood(cells, regression, d, rows[_BY_ROW], rows[_PRECISION_BY_ROW])
-        sum_by_unit(field, rows[_BY_ROW], rows[_LINEAR])
-        sum_by_unit(field, rows[_PRECISION_BY_ROW], rows[_PRECISION])
+        sum_by_unit(field, rows[_BY_ROW], 1, rows[_LINEAR])
+        sum_by_unit(field, rows[_PRECISION_BY_ROW], 2, rows[_PRECISION])
         gather(field, regression.design[d], values)
         whiten(field, g, values, white)
         normals(stream, noise, m)

@@ -14,9 +14,9 @@ from jsdm.numerics.compiler.elementwise import Value, elementwise, log
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, store
 from jsdm.numerics.linear import fill
-from jsdm.numerics.products import combine, row_add
+from jsdm.numerics.products import row_add
 from jsdm.numerics.random import accept, normals
-from jsdm.sampler.arrays import Cells, Regression, Scratch, column_count
+from jsdm.sampler.arrays import Cells, Regression, Scratch, predictor
 from jsdm.sampler.field import (
     Field,
     gather,
@@ -92,11 +92,11 @@ def _move_factors(
     range_index: np.ndarray,
     level: int,
 ) -> None:
-    rows, m, size = scratch.rows, len(field.row), column_count(regression)
+    rows, m = scratch.rows, len(field.row)
     values, white, step = rows[_VALUES], rows[_WHITE], rows[_STEP]
     for j in range(len(cells.z)):
         z, log_size = cells.z[j], math.log(cells.size[j])
-        combine(regression.design, size, regression.effects[j], 0, len(z), z)
+        predictor(cells, regression, j, z)
         for i in range(0, len(z) if cells.kind[j] == COUNT else 0, WIDTH):
             store(z, i, load(z, i) + load(cells.offset, i) - log_size)
     for d in range(regression.bounds[level], regression.bounds[level + 1]):
@@ -104,13 +104,13 @@ def _move_factors(
         gather(field, regression.design[d], values)
         whiten(field, g, values, white)
         _information(cells, regression, d, rows[_BY_ROW])
-        sum_by_unit(field, rows[_BY_ROW], rows[_BY_UNIT])
+        sum_by_unit(field, rows[_BY_ROW], 2, rows[_BY_UNIT])
         normals(stream, step, m)
         for u in range(m):
             step[u] *= 2.2 / math.sqrt(rows[_BY_UNIT, u] + field.precision[g, u])
         scatter(field, step, rows[_STEP_BY_ROW])
         _likelihood_change(cells, regression, d, rows[_STEP_BY_ROW], rows[_BY_ROW])
-        sum_by_unit(field, rows[_BY_ROW], rows[_BY_UNIT])
+        sum_by_unit(field, rows[_BY_ROW], 0, rows[_BY_UNIT])
         for u in range(m):
             precision, slope = field.precision[g, u], prior_slope(field, g, white, u)
             if accept(stream, rows[_BY_UNIT, u] + step[u] * (slope - 0.5 * precision * step[u])):

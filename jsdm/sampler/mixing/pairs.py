@@ -385,7 +385,10 @@ class PairUpdate:
 
     def __init__(self, state: State, level: int) -> None:
         own = state.fields[level]
-        coarser = [(field.unit[own.row][own.unit] == field.unit).all() for field in state.fields]
+        coarser = [
+            (field.unit[own.row][own.unit] == field.unit).all() and np.array_equal(field.by, own.by)
+            for field in state.fields
+        ]
         self._prior = make_sparsity(state, level)
         self._partners = _Partners(np.array(coarser, np.int64), level, float(state.problem.tau))
 

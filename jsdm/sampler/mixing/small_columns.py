@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jsdm.numerics.cell_kinds import COVER, GAUSSIAN, PROBIT, RANKED
+from jsdm.numerics.cell_kinds import GAUSSIAN, PROBIT
 from jsdm.numerics.cell_likelihoods import probit_cell
 from jsdm.numerics.compiler.array_groups import ArrayGroup
 from jsdm.numerics.compiler.elementwise import log
@@ -32,7 +32,7 @@ from jsdm.numerics.linear import (
     solve_lower,
     solve_upper,
 )
-from jsdm.numerics.products import combine, row_add, row_set
+from jsdm.numerics.products import row_add, row_set
 from jsdm.numerics.random import accept, below, normal, normals, uniform
 from jsdm.sampler.arrays import (
     Cells,
@@ -40,9 +40,12 @@ from jsdm.sampler.arrays import (
     Hierarchy,
     Regression,
     Scratch,
+    carried_prior,
     column_count,
     insert_column,
+    predictor,
     remove_column,
+    rescale_carried,
 )
 from jsdm.sampler.gibbs.births import prepare_column
 from jsdm.sampler.gibbs.latent import redraw_latents
@@ -145,7 +148,7 @@ def _join(
     loading = 0.0 if birth else effects[d]
     whole = 1 / cells.precision[j] + loading * loading
     row_set(e, 1 / math.sqrt(whole), cells.z[j])
-    combine(regression.design, column_count(regression), effects, 0, len(e), rows[_MEAN])
+    predictor(cells, regression, j, rows[_MEAN])
     if not birth:
         row_add(e, loading / math.sqrt(whole), regression.design[d])
         row_add(rows[_MEAN], -loading, regression.design[d])
@@ -168,12 +171,12 @@ def _join(
         weight -= (move.noise_shape + 1) * math.log(noise) + move.noise_rate * (
             1 / noise - 1
         ) / whole
-    free, squares = regression.bounds[0], 0.0
-    for other in range(free, column_count(regression)):
+    free, squares = carried_prior(cells, j)
+    for term in range(regression.bounds[0]):
+        free += effects[term] != 0
+    for other in range(regression.bounds[0], column_count(regression)):
         if other != d and effects[other] != 0:
             free, squares = free + 1, squares + effects[other] ** 2 / regression.variance[j, other]
-    if cells.kind[j] == COVER:  # Its top is rescaled too.
-        free, squares = free + 2, squares + 2 * cells.cover_rate * cells.size[j] ** 2
     weight += free * math.log(s) - 0.5 * (s * s - 1) * squares / (1.0 if birth else s * s)
 
     variance = noise + k * k * unknown
@@ -280,17 +283,12 @@ def _settle(
         g = _stretch_of(cells, j, loading) if birth else 1 / _stretch_of(cells, j, loading)
         set_scaled(effects, g, effects, column_count(regression))
         effects[d] = loading if birth else 0.0
-        if cells.kind[j] == RANKED:
-            row_set(cells.y[j], g, cells.y[j])
-        elif cells.kind[j] == COVER:
-            cells.size[j] *= g
+        rescale_carried(cells, j, g)
         if birth:
             row_set(z, g / math.sqrt(cells.precision[j]), scratch.factor_rows[place])
             row_add(z, -loading, factor)
         elif cells.kind[j] == PROBIT and place:  # A birth keeps the first member's too.
-            combine(
-                regression.design, column_count(regression), effects, 0, len(z), scratch.rows[_MEAN]
-            )
+            predictor(cells, regression, j, scratch.rows[_MEAN])
             row_set(z, 1.0, scratch.rows[_MEAN])
             redraw_latents(stream, cells, j, z)
             row_add(z, -1.0, scratch.rows[_MEAN])
@@ -340,6 +338,8 @@ def _small_columns(
                 small += 1
                 d = other if below(stream, small) == 0 else d
         birth = uniform(stream) < 0.5
+        if birth and held >= prior.most:
+            continue
         if birth:
             d, small = (
                 _propose_column(stream, prior, regression, columns, scratch),

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from jsdm.errors import InputError
 from jsdm.numerics.cell_kinds import COVER, GAUSSIAN, PROBIT, RANKED
-from jsdm.sampler.problem import Problem
+from jsdm.sampler.problem import NO_LIMIT, Problem
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,12 @@ def unsupported(problem: Problem) -> list[str]:
         "a model with no random level": not levels,
         "several random levels": len(levels) > 1,
         "a grouped, spatial or temporal level": any(level.keep_factors for level in levels),
+        "a level with by= or max_factors=": any(
+            level.by is not None or level.most_factors < NO_LIMIT for level in levels
+        ),
+        "surfaces": problem.surfaces is not None,
+        "select=": problem.selection is not None,
+        "reduce=": problem.reduction is not None,
         "a phylogeny": problem.kinship is not None,
     }
     return [name for name, present in parts.items() if present]

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jsdm.common.wording import joined, listing
-from jsdm.model.levels import Grouping
+from jsdm.model.groupings import Grouping
 from jsdm.model.specification import Specification
 from jsdm.reading.r_values import RValue
 from jsdm.storage.hmsc.refusals import family_codes
@@ -24,9 +24,17 @@ def differences(hmsc: RValue, model: Specification, *, fitted: bool) -> list[str
             "Hmsc's Poisson family has a little noise on the log scale. It is read as a negative "
             "binomial of the same variance, so scores and predictions are close but not exact."
         )
+    if fitted and model.selection and not np.allclose(hmsc["XScalePar"].array()[0], 0, atol=1e-3):
+        notes.append(
+            "Hmsc's saved intercepts are shifted by the coefficients that XSelect left out, unless "
+            "the covariates are centred. They are read as saved, so predictions may be off, as "
+            "Hmsc's own are. Fitting the model again here avoids that."
+        )
     unlike = [*_relatedness(hmsc, model), *_priors(hmsc)]
+    if model.reduction is not None:
+        unlike.append("put a normal prior on the weights of XRRR, in place of a shrinking one")
     for grouping, level in zip(model.levels, hmsc["rL"], strict=True):
-        unlike += _factors(level, grouping, len(model.responses.labels))
+        unlike += _factors(level, grouping)
         if grouping.kind.placed:
             unlike += _process(level, grouping)
         if fitted and level["spatialMethod"].strings() == ["GPP"]:
@@ -85,11 +93,12 @@ def _is_usual_grid(grid: np.ndarray, end: float | None) -> bool:
     return np.allclose(grid, np.column_stack([steps, weights]))
 
 
-def _factors(level: RValue, grouping: Grouping, species: int) -> Iterator[str]:
+def _factors(level: RValue, grouping: Grouping) -> Iterator[str]:
     fewest, most = level["nfMin"].number(2), level["nfMax"].number(np.inf)
-    limits = [f"nfMin = {fewest:g}"] * (fewest > 2) + [f"nfMax = {most:g}"] * (most < species)
-    if limits and fewest < most:
-        yield f"choose the number of factors of {grouping.name!r} in spite of {joined(limits)}"
+    if 2 < fewest < most:
+        yield f"choose the number of factors of {grouping.name!r} in spite of nfMin = {fewest:g}"
+    if grouping.multiplier and not np.isclose(grouping.multiplier.size, 1, atol=0.05):
+        yield f"put the prior of {grouping.name!r} on its covariate over its root mean square"
 
 
 def _process(level: RValue, grouping: Grouping) -> Iterator[str]:
@@ -99,6 +108,7 @@ def _process(level: RValue, grouping: Grouping) -> Iterator[str]:
     if method == "GPP" or (method == "Full" and not exact):
         yield f"fit {grouping.name!r} with {ours}, in place of sMethod = {method!r}"
     on_plane = level["s"].attribute("coords").is_null
+    on_plane = on_plane and level["distMat"].is_null
     diagonal = float(np.linalg.norm(np.ptp(level["s"].array(), axis=0))) if on_plane else None
     if not _is_usual_grid(level["alphapw"].array(), diagonal):
         yield f"use its own grid of ranges for {grouping.name!r}, in place of this model's alphapw"

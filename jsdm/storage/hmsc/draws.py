@@ -11,6 +11,7 @@ from scipy.special import polygamma
 
 from jsdm.errors import InputError
 from jsdm.reading.r_values import RValue
+from jsdm.storage.hmsc.many_terms import Gradients
 from jsdm.storage.hmsc.model import Translation
 
 Arrays = dict[str, np.ndarray]
@@ -28,9 +29,8 @@ def read_chains(hmsc: RValue, translation: Translation) -> list[list[Arrays]]:
 class _Converter:
     def __init__(self, hmsc: RValue, translation: Translation) -> None:
         self.model = translation.model
-        self.sites, self.traits = translation.sites.basis, translation.traits.basis
-        self.centred_sites = self.sites.copy()
-        self.centred_sites[0] -= hmsc["XScalePar"].array()[0]
+        self.gradients = Gradients(hmsc, self.model, translation.sites.basis)
+        self.traits = translation.traits.basis
         self.center, self.scale = hmsc["YScalePar"].array()
         self.range_grids = [level["alphapw"].array() for level in hmsc["rL"]]
         # Each of our units takes the factors of Hmsc's unit in its first row.
@@ -50,13 +50,18 @@ class _Converter:
         return arrays | {"level_n_factors": counts}
 
     def _coefficients(self, draw: RValue) -> Arrays:
-        coef = (self.sites @ draw["Beta"].array() * self.scale).T
+        sites, centred = self.gradients.bases(draw)
+        coef = (sites @ draw["Beta"].array() * self.scale).T
         coef[:, 0] += self.center
         arrays = {
             "coef": coef,
-            "trait_effect": self.sites @ draw["Gamma"].array() @ self.traits.T,
-            "coef_covariance": self.centred_sites @ draw["V"].array() @ self.centred_sites.T,
+            "trait_effect": sites @ draw["Gamma"].array() @ self.traits.T,
+            "coef_covariance": centred @ draw["V"].array() @ centred.T,
         }
+        if (selection := self.model.selection) is not None:
+            sizes = np.abs(coef[:, [terms[0] for terms in selection.terms.values()]])
+            arrays["inclusion"] = sizes > 1e-12 * np.abs(coef).max()
+            arrays["inclusion_chance"] = np.array(selection.chance)
         if self.model.uses_phylogeny:
             arrays["phylogenetic_signal"] = np.array(draw["rho"].number())
         return arrays
@@ -76,7 +81,9 @@ class _Converter:
 
     def _factors(self, draw: RValue, level: int) -> Arrays:
         grouping = self.model.levels[level]
-        arrays = {f"loadings.{level}": (draw["Lambda"][level].array() * self.scale).T}
+        loadings = draw["Lambda"][level].array()
+        size = grouping.multiplier.size if grouping.multiplier else 1.0
+        arrays = {f"loadings.{level}": (loadings.reshape(loadings.shape[:2]) * self.scale * size).T}
         if grouping.kind.keeps_factors:
             arrays[f"unit_factors.{level}"] = draw["Eta"][level].array()[self.units[level]]
         if grouping.kind.placed:

@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 
 from jsdm.common.labels import label_text
-from jsdm.common.wording import listing
+from jsdm.common.wording import joined, listing
 from jsdm.errors import InputError, note
 from jsdm.model.families import find_family
-from jsdm.model.levels import Grouping, Kind
+from jsdm.model.groupings import Grouping
+from jsdm.model.levels import Kind
 from jsdm.model.presets import find_preset
 from jsdm.model.priors import MGP
 from jsdm.model.specification import Specification
@@ -31,6 +32,7 @@ def export_model(
 ) -> Path:
     """Write the files into `folder`, and give the path of the script to run."""
     _check_families(model)
+    _check_parts(model)
     sites = variables_for_r(model.design, model.community.sites)
     traits = variables_for_r(
         model.trait_design, model.community.traits.iloc[model.responses.species]
@@ -63,6 +65,18 @@ def _check_families(model: Specification) -> None:
         raise InputError(*problems)
 
 
+def _check_parts(model: Specification) -> None:
+    parts = model.special_parts + [
+        f"the level '{grouping.name}'"
+        for grouping in model.levels
+        if grouping.kind in (Kind.SPACE_TIME, Kind.DISTANCES) or grouping.series is not None
+    ]
+    if parts:
+        raise InputError(
+            f"The export to Hmsc has no place for {joined(parts)}. Export a model without that."
+        )
+
+
 def _tables(model: Specification, sites: Variables, traits: Variables) -> dict[str, pd.DataFrame]:
     rows = pd.Index(model.community.y.index.map(label_text), name="site")
     columns = pd.Index(model.responses.labels.map(label_text), name="species")
@@ -92,8 +106,8 @@ def _units(grouping: Grouping) -> np.ndarray:
 
 def _coordinates(grouping: Grouping) -> pd.DataFrame:
     points = np.asarray(grouping.points)
-    names = ["time"] if grouping.kind is Kind.TIME else ["x", "y"]
-    if grouping.radius:
+    names = ["time"] if grouping.kind is Kind.TIME else list("xyz"[: points.shape[1]])
+    if grouping.metric.radius:
         x, y, z = points.T
         points = np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
         names = ["longitude", "latitude"]
@@ -160,10 +174,12 @@ def _level(grouping: Grouping) -> dict[str, Any]:
         prior = {key: getattr(grouping.prior, key) for key in ("nu", "a1", "b1", "a2", "b2")}
         if grouping.prior.n_factors:
             prior |= dict.fromkeys(("nfMax", "nfMin"), grouping.prior.n_factors)
+    if (most := grouping.level.max_factors) and "nfMax" not in prior:
+        prior |= {"nfMax": most, "nfMin": min(most, 2)}
     return {
         "name": grouping.name,
         "placed": grouping.kind.placed,
-        "longlat": bool(grouping.radius),
+        "longlat": bool(grouping.metric.radius),
         "neighbours": grouping.neighbours if approximate else None,
         "prior": prior,
     }

@@ -35,7 +35,12 @@ def read_levels(
     reserved = [] if plain is None else [Level().name]
     levels, places = [], {}
     for name, theirs in hmsc["rL"].items:
-        units, level = hmsc["dfPi"][name].strings(), Level(prior=_prior(theirs))
+        units, most = hmsc["dfPi"][name].strings(), theirs["nfMax"].number(np.inf)
+        limited = theirs["nfMin"].number(2) < most < len(hmsc["spNames"])
+        level = Level(prior=_prior(theirs), max_factors=int(most) if limited else None)
+        if theirs["xDim"].number():
+            label, values = _multiplier(theirs, units)
+            level = replace(level, by=_add_column(sites, label, values, covariates, reserved))
         place = _place(theirs, units, sites.index)
         if name != plain:
             temporal = place is not None and place.rows.shape[1] == 1
@@ -48,7 +53,8 @@ def read_levels(
                 column=column,
                 spatial=column in places,
                 temporal=temporal,
-                neighbours=_neighbours(theirs) if place else None,
+                neighbours=_neighbours(theirs) if theirs["sDim"].number() else None,
+                distances=_distances(theirs),
             )
         if level.name != name:
             notes.append(f"Hmsc's level {name!r} is called {level.name!r} here.")
@@ -67,15 +73,17 @@ def coordinates_for(places: dict[str, Place]) -> tuple[pd.DataFrame | None, str 
     named_as_degrees = any(
         name.lower().startswith(("lon", "lng", "lat", "decimal")) for name in finest.rows
     )
-    return finest.rows.set_axis(["x", "y"], axis=1) if named_as_degrees else finest.rows, None
+    axes = list("xyz")[: finest.rows.shape[1]]
+    return finest.rows.set_axis(axes, axis=1) if named_as_degrees else finest.rows, None
 
 
 def check_places(model: Specification, places: dict[str, Place]) -> None:
     """Refuse spatial levels that the one set of coordinates in a community cannot serve."""
     for grouping in model.levels:
-        if grouping.name in places and grouping.points is not None:
-            given = embed(places[grouping.name].rows.to_numpy(), model.community.crs)[0]
-            error = np.abs(grouping.points[grouping.index] - given).max()
+        if (column := str(grouping.level.column)) in places and grouping.points is not None:
+            given = embed(places[column].rows.to_numpy(), model.community.crs)[0]
+            same_axes = given.shape[1] == grouping.points.shape[1]
+            error = np.abs(grouping.points[grouping.index] - given).max() if same_axes else np.inf
             if error > 1e-6 * np.ptp(given, axis=0).max():
                 feature = f"units of {grouping.name!r} away from the centres of their sites (sData)"
                 raise InputError(unrepresentable(feature))
@@ -103,19 +111,32 @@ def _prior(level: RValue) -> MGP:
 
 
 def _place(level: RValue, units: list[str], sites: pd.Index) -> Place | None:
-    if not level["sDim"].number():
+    if not level["sDim"].number() or not level["distMat"].is_null:
         return None
     longlat = not level["s"].attribute("coords").is_null  # Hmsc keeps sp's class only for these.
     given = level["s"].attribute("coords") if longlat else level["s"]
     values = given.array()
     rows = given.labels(0) or [str(row + 1) for row in range(len(values))]
-    table = pd.DataFrame(values, rows, given.labels(1) or ["x", "y"][: values.shape[1]])
+    table = pd.DataFrame(values, rows, given.labels(1) or list("xyz")[: values.shape[1]])
     if absent := [unit for unit in dict.fromkeys(units) if unit not in table.index]:
         raise InputError(
             f"the units {listing(absent, 3)} of the study design have no coordinates. Make them "
             "the row names of the level's sData."
         )
     return Place(table.reindex(units).set_axis(sites), longlat)
+
+
+def _distances(level: RValue) -> pd.DataFrame | None:
+    if (given := level["distMat"]).is_null:
+        return None
+    return pd.DataFrame(given.array(), given.labels(0), given.labels(0))
+
+
+def _multiplier(level: RValue, units: list[str]) -> tuple[str, list[Any]]:
+    """The name of the one column of a level's xData, and its value in each row."""
+    given = level["x"]
+    by_unit = pd.Series(given.array().ravel(), given.labels(0))
+    return (given.labels(1) or ["xData"])[0], by_unit[units].tolist()
 
 
 def _neighbours(level: RValue) -> int | None:

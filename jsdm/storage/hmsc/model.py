@@ -9,11 +9,13 @@ import pandas as pd
 
 from jsdm.community.community import Community
 from jsdm.errors import Note
+from jsdm.formula.terms import columns_used, expand
 from jsdm.model.specification import Specification
 from jsdm.reading.r_values import RValue
 from jsdm.storage.hmsc.designs import Covariates, read_covariates
 from jsdm.storage.hmsc.differences import differences
 from jsdm.storage.hmsc.levels import check_places, coordinates_for, read_levels, spare_name
+from jsdm.storage.hmsc.many_terms import add_reduced, read_selection
 from jsdm.storage.hmsc.refusals import FAMILIES, family_codes
 from jsdm.storage.hmsc.trees import read_tree
 
@@ -40,7 +42,9 @@ def read_model(hmsc: RValue, source: str, *, fitted: bool) -> Translation:
     traits = read_covariates(hmsc, "Tr", y.columns, notes)
     table = sites.table.copy()
     offset = _add_offset(hmsc, table)
-    levels, places = read_levels(hmsc, table, sites.design.columns, notes)
+    reduce = add_reduced(hmsc, table, sites.design.columns)
+    in_use = [*sites.design.columns, *columns_used(expand(reduce, []))]
+    levels, places = read_levels(hmsc, table, in_use, notes)
     coordinates, crs = coordinates_for(places)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", Note)
@@ -53,6 +57,9 @@ def read_model(hmsc: RValue, source: str, *, fitted: bool) -> Translation:
             family=[FAMILIES[code] for code in family_codes(hmsc)],
             levels=levels,
             offset=offset,
+            select=read_selection(hmsc, sites),
+            reduce=reduce,
+            gradients=int(hmsc["ncRRR"].number()) or None,
         )
     check_places(model, places)
     notes += differences(hmsc, model, fitted=fitted)

@@ -55,10 +55,10 @@ def _covariates(hmsc: RValue) -> Iterator[str]:
         yield "no intercept and no covariates (neither XData nor X)"
     if hmsc["X"].is_list:
         yield "different covariates for each species (a list as XData or X)"
-    if hmsc["ncsel"].number():
-        yield "variable selection (XSelect)"
-    if hmsc["ncRRR"].number():
-        yield "reduced-rank regression (XRRR)"
+    for selected in hmsc["XSelect"]:
+        groups = selected["spGroup"].array()
+        if len(set(groups)) < len(groups) or np.ptp(selected["q"].array()) > 0:
+            yield "variable selection (XSelect) in which species choose together, or differ in q"
 
 
 def _responses(hmsc: RValue) -> Iterator[str]:
@@ -85,9 +85,7 @@ def _phylogeny(hmsc: RValue) -> Iterator[str]:
 
 
 def _level(name: str, level: RValue) -> Iterator[str]:
-    if level["xDim"].number():
-        yield f"associations that depend on covariates (xData) in the level {name!r}"
-    if not level["distMat"].is_null:
-        yield f"distances without coordinates (distMat) in the level {name!r}"
-    elif level["sDim"].number() > 2:
-        yield f"more than two coordinates (sData) in the level {name!r}"
+    if level["xDim"].number() > 1:
+        yield f"factors that several covariates share (xData) in the level {name!r}"
+    if level["distMat"].is_null and level["sDim"].number() > 3:
+        yield f"more than three coordinates (sData) in the level {name!r}"

@@ -82,6 +82,8 @@ def flattened(value, name="problem"):
     if dataclasses.is_dataclass(value):
         parts = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         parts.pop("cache", None)
+        if "metric" in parts:  # In format 1 a level had the radius alone.
+            parts["radius"] = value.metric.radius
         if "kinship" in parts:  # Format 1's sampler took the tree as a matrix.
             parts["relatedness"] = value.kinship and relatedness(value.kinship)
     elif isinstance(value, dict):

@@ -5,12 +5,15 @@ from pathlib import Path
 
 import pytest
 
+from tests.made_up_fits import made_up_fit
 from tests.storage.formats.released_interface import command_line, public_members
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 RECORDS = sorted(Path(__file__).parent.glob("*/interface.json"))
 #: A way of giving an argument, and the wider way that still takes it.
 WIDER = {"keyword": "position", "value": "values"}
+#: Defaults that became None, which stands for the old value unless a new argument is given.
+STAND_INS = {"min_support": "keyword: 0.95", "threshold": "keyword: 0.025"}
 
 
 def losses(then, now):
@@ -31,6 +34,8 @@ def _lost_parameters(then, now):
         elif name not in then:
             if now[name].endswith(": required"):
                 yield f"{name} is new and required"
+        elif (then[name], now[name]) == (STAND_INS.get(name), "keyword: None"):
+            continue
         elif not _still_takes(then[name], now[name]):
             yield f"{name} was '{then[name]}' and is '{now[name]}'"
 
@@ -49,6 +54,13 @@ def test_every_released_call_attribute_and_flag_is_still_there(part, current):
     now = current()
     for record in RECORDS:
         assert not list(losses(json.loads(record.read_text(encoding="utf-8"))[part], now))
+
+
+def test_none_stands_for_the_released_defaults():
+    fit = made_up_fit()
+    assert fit.associations().equals(fit.associations(min_support=0.95))
+    for kind in ("partial", "residual"):
+        assert fit.network(kind).graph == fit.network(kind, threshold=0.025).graph
 
 
 @pytest.mark.parametrize(

@@ -116,7 +116,7 @@ def test_hmsc_fits_the_same_model(round_trips, name):
     for own, other in zip(ours.levels, theirs.levels, strict=True):
         assert (other.name, other.index.tolist()) == (own.name, own.index.tolist())
         if own.points is not None:
-            assert (other.radius, other.neighbours) == (own.radius, own.neighbours)
+            assert (other.metric.radius, other.neighbours) == (own.metric.radius, own.neighbours)
             np.testing.assert_allclose(other.points, own.points)
 
 

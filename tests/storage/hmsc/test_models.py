@@ -95,12 +95,12 @@ def test_families_and_a_fixed_number_of_factors_arrive():
     assert set(lognormal.responses.families) == {"lognormal_poisson"}
     np.testing.assert_allclose(lognormal.offset, np.log(lognormal.community.sites["temp"]))
     assert opened("two_factors").levels[0].prior == jsdm.MGP(a1=5, n_factors=2)
+    assert opened("capped").levels[0].level.max_factors == 3
 
 
 @pytest.mark.parametrize(
     ("name", "said"),
     [
-        ("capped", "nfMax = 3"),
         ("knots", "the exact process, in place of sMethod = 'GPP'"),
         ("ranges", "alphapw"),
         ("priors", "'f0', 'rhopw'"),
@@ -117,8 +117,8 @@ def test_what_is_not_followed_is_said(name, said):
 def test_what_cannot_be_carried_over_is_refused():
     with pytest.raises(jsdm.InputError, match="units '02' of the study design have no coordinates"):
         opened("unplaced")
-    with pytest.raises(jsdm.InputError, match="models.RData: .*XRRR"):
-        jsdm.read_hmsc_model(HERE / "models.RData", "reduced_rank")
+    with pytest.raises(jsdm.InputError, match="models.RData: .*XSelect"):
+        jsdm.read_hmsc_model(HERE / "models.RData", "selection")
 
 
 def test_the_one_fit_in_a_workspace_is_found_with_its_taxonomy():

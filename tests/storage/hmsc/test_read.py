@@ -59,7 +59,7 @@ def test_levels_give_what_r_computes(name):
         own = draws.factor_level == i
         loadings = draws.loadings[:, :, own]
         assert_close((loadings @ loadings.mT).mean(axis=0), expected["covariance"])
-        assert_close(draws.range[:, own].sum(axis=1).mean(), expected["range"])
+        assert_close(draws.range[:, own, 0].sum(axis=1).mean(), expected["range"])
         if grouping.kind.keeps_factors:
             effect = draws.unit_factors[i][:, grouping.index] @ loadings.mT
             assert_close(effect.mean(axis=0), expected["effect"])
@@ -135,10 +135,7 @@ def test_a_read_fit_cannot_be_extended():
     ("name", "named"),
     [
         ("selection", "XSelect"),
-        ("reduced_rank", "XRRR"),
         ("by_species", "different covariates for each species"),
-        ("distances", "distMat.*'plot'"),
-        ("three_dimensions", "more than two coordinates"),
         ("no_intercept", "no intercept"),
         ("probit_offset", "Loff"),
         ("unfitted", "no draws"),

@@ -12,7 +12,7 @@ from scipy.special import gammaln
 _TINY = 1e-30
 _CONTINUOUS = (
     *("coef", "loadings", "factors", "shift", "theta", "beta", "precision", "size", "z"),
-    *("trait_effect", "coef_precision"),
+    *("trait_effect", "coef_precision", "surface", "scales", "shapes"),
 )
 
 

@@ -165,7 +165,7 @@ def _rescale_noise(s, j, g, loose, mean):
 
 def rescale(model, s, g, j):
     """Multiply a column's latent values, and all that is measured in their units."""
-    s = s.times(j, coef=g, z=g).times((slice(None), j), loadings=g)
+    s = s.times(j, z=g, surface=g).times((j, s.kept[j]), coef=g).times((slice(None), j), loadings=g)
     return s.times(j, size=g) if model.kind[j] == COVER else s
 
 

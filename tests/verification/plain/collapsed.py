@@ -59,7 +59,7 @@ class Chart:
         _, variance, (f, covariance), _ = model.given_others(s, j, hidden)
         effects, self.free = effects_of(s, j)
         own = model.c + hidden
-        self.design = np.vstack([model.problem.w.T, model.by_row(s)])
+        self.design = np.vstack([model.terms(s), model.by_row(s)])
         self.covariance = np.zeros((len(effects), len(effects)))
         self.design[own], self.covariance[np.ix_(own, own)] = f, covariance
         self.scaled = kind in (PROBIT, RANKED, COVER)
@@ -67,12 +67,17 @@ class Chart:
         self.start = effects / deviation
         held = {GAUSSIAN: [variance], RANKED: s.z[j], COVER: s.size[[j]]}.get(kind, [])
         self.held = np.divide(held, deviation)
+        #: A surface is held too, in the units of the point.
+        self.surface = s.surface[j] / deviation
         if kind == LOGNORMAL:
             self.follows = model.y[j] <= s.precision[j]
             self.held = (s.z[j] - self.follows * (effects @ self.design))[model.seen[j]]
 
     def explained(self, x):
         return (x @ self.covariance * x).sum(axis=-1, keepdims=True)
+
+    def stretch(self, x):
+        return (1 - self.explained(x)[0]) ** -0.5 if self.scaled else 1.0
 
     def unfold(self, rows):
         """From [x, held] to the effects, and the noise precision, latent values or top."""
@@ -88,6 +93,7 @@ class Chart:
     def point(self, x, free):
         effects, rest = np.split(self.unfold(np.append(x, self.held)), [len(x)])
         s, j = with_effects(self.s, self.j, effects, free), self.j
+        s = s.put(j, surface=self.surface * self.stretch(x))
         if self.kind in (GAUSSIAN, COVER):
             return s.put(j, **{"precision" if self.kind == GAUSSIAN else "size": rest[0]})
         return s.put((j, ~np.isnan(s.z[j])), z=rest) if len(rest) else s
@@ -100,19 +106,20 @@ class Chart:
         jacobian = log_vector_jacobian(
             lambda rows: self.unfold(rows @ embed)[:, used], np.append(x, self.held)[used]
         )
+        jacobian += len(self.surface) * np.log(self.stretch(x))
         return self.model.log_collapsed(self.point(x, free), self.j, self.hidden) + jacobian
 
     def metric(self):
         """The information at the typical coefficients, and the prior's. It is free of x."""
         model, s, j, kind = self.model, self.s, self.j, self.kind
-        y, mean = model.y[j], model.problem.w @ s.typical[j]
+        y, mean = model.y[j], s.typical[j] @ model.terms(s) + self.surface @ model.basis(s)
         if kind in (GAUSSIAN, RANKED):
             weight = 1 / self.held[0] if kind == GAUSSIAN else 1.0
         elif kind in (PROBIT, COVER):
             excess = mean - (self.held[0] * y if kind == COVER else 0)
             weight = np.where(y % 1 > 0, 1, 0.62 * np.exp(-0.33 * excess**2))
         elif kind == LOGNORMAL:
-            rate = mean + model.problem.offset + s.z[j] - self.start @ self.design
+            rate = mean + model.problem.offset + s.z[j] - model.predictor(s)[j]
             weight = np.where(self.follows, (y + expit(rate)) / 2, s.precision[j])
         elif kind == BINOMIAL:
             trials = model.problem.trials
@@ -180,8 +187,7 @@ def _switch(chart, stream, metric, x, free, h):
 
     def smooth_off(x):
         """The density without the loading, continued to loadings that are not 0."""
-        log_s = -np.log(1 - chart.explained(x)[0]) / 2 if chart.scaled else 0.0
-        return chart.log_density(x, on) - log_s
+        return chart.log_density(x, on) - np.log(chart.stretch(x))
 
     def predicted(slope):
         odds = chance / (1 - chance) / np.sqrt(variance * curvature)

@@ -51,6 +51,7 @@ def _marginal(model, columns, s):
 def pairs(model, s, stream, level):
     own, unit, rows = s.columns(level), model.units[level], model.first_rows[level]
     coarser = np.array([(other[rows][unit] == other).all() for other in model.units])
+    coarser &= (model.by == model.by[level]).all(axis=1)
     for _ in range(ceil(pair_tuning._TRIES * len(own))):
         h = own[stream.below(len(own))]
         partners = [k for k in np.flatnonzero(coarser[s.level]) if k != h]
@@ -81,7 +82,7 @@ def _move_pair(model, s, stream, pair):
 
 def _in_units(model, s, pair):
     """Both factors, in the units of the first."""
-    return model.by_row(s)[pair][:, model.first_rows[s.level[pair[0]]]]
+    return (model.by_row(s) / model.by[s.level])[pair][:, model.first_rows[s.level[pair[0]]]]
 
 
 def _mix(model, s, pair, by):
@@ -171,7 +172,11 @@ def births(model, s, stream, level):
     for _ in range(birth_tuning._TRIES):
         own = s.columns(level)
         if stream.uniform() < 0.5:
-            s = _birth(model, s, stream, level)
+            s = (
+                _birth(model, s, stream, level)
+                if len(own) < model.levels[level].most_factors
+                else s
+            )
         elif len(own):
             h = own[stream.below(len(own))]
             empty = _emptied(model, s, [h])

@@ -15,7 +15,14 @@ from jsdm.numerics.cell_kinds import (
     RANKED,
     TRUNCATED,
 )
-from tests.verification.joint import relatedness
+from tests.verification.joint import (
+    components,
+    multiplier,
+    relatedness,
+    surface_basis,
+    surface_blocks,
+    unit_correlation,
+)
 
 LOGISTIC = (COUNT, TRUNCATED, BINOMIAL)
 LOG_TWO_PI = np.log(2 * np.pi)
@@ -34,6 +41,9 @@ class Point(SimpleNamespace):
     Polya-Gamma for counts, and otherwise 1, or 0 if the cell is missing and not imputed.
 
     By group: `trait_effect`, the lower triangle of `coef_precision`, and the index of the `signal`.
+    The `surface` weights (p, M), their `scales` and the shared `shapes`; the coefficients `kept`
+    (p, c), and each set's `inclusion` chance; and the `gradients`' weights on the components.
+
     By level: `slab`, and the `custom` scales. Warm-up learns `step` and `typical`.
     """
 
@@ -98,9 +108,11 @@ class Model:
         self.kind, self.x, self.levels = problem.kind, problem.x_by_group, problem.levels
         self.groups = [np.flatnonzero(problem.group == g) for g in range(problem.n_groups)]
         self.first_rows = [np.unique(unit, return_index=True)[1] for unit in units]
+        self.by = np.array([multiplier(level) for level in self.levels])
+        self.surface_of, self.components = surface_blocks(problem), components(problem)
         #: By level and range, the triangular R for which R'R is a factor's precision.
         self.roots = [
-            [_process_root(level, rows, reach) for reach in level.ranges]
+            [_process_root(level, rows, index) for index in range(len(level.ranges))]
             for level, rows in zip(self.levels, self.first_rows, strict=True)
         ]
         related = np.eye(self.p) if problem.kinship is None else relatedness(problem.kinship)
@@ -143,10 +155,19 @@ class Model:
 
     def by_row(self, s):
         """The factors, (K, n)."""
-        return s.factors[np.arange(len(s.level))[:, None], self.units[s.level]]
+        return self.by[s.level] * s.factors[np.arange(len(s.level))[:, None], self.units[s.level]]
+
+    def terms(self, s):
+        """The known terms and then any gradients, (c, n)."""
+        known = self.problem.w.T[: self.c - len(s.gradients)]
+        return np.vstack([known, s.gradients @ self.components])
+
+    def basis(self, s):
+        return surface_basis(self.problem, s.shapes)
 
     def predictor(self, s):
-        return s.coef @ self.problem.w.T + s.loadings.T @ self.by_row(s)
+        fixed = s.coef * s.kept @ self.terms(s) + s.surface @ self.basis(s)
+        return fixed + s.loadings.T @ self.by_row(s)
 
     def values(self, s):
         """The latent values, and those that Gaussian and cover responses give exactly."""
@@ -211,7 +232,22 @@ class Model:
 
     def log_prior(self, s):
         levels = sum(self._log_level_prior(s, level) for level in range(len(self.levels)))
-        return levels + self._log_coefficient_prior(s) + self._log_family_prior(s)
+        rest = self._log_coefficient_prior(s) + self._log_family_prior(s)
+        return levels + rest + self._log_special_prior(s)
+
+    def _log_special_prior(self, s):
+        """Of surfaces, gradients, and the sets of terms that are kept."""
+        result = 0.0
+        if len(self.surface_of):
+            result += log_normal(s.shapes, 0, 1 / (len(self.problem.surfaces.bounds) - 1)).sum()
+            variance = s.scales[self.problem.group][:, self.surface_of] ** 2
+            result += log_normal(s.surface, 0, variance).sum() + log_normal(s.scales, 0, 1).sum()
+        if len(s.gradients):
+            result += log_normal(s.gradients, 0, 1 / len(self.components)).sum()
+        for number, chance in enumerate(s.inclusion):
+            kept = s.kept[:, list(self.problem.selection.set_of).index(number)]
+            result += np.log(np.where(kept, chance, 1 - chance)).sum()
+        return result
 
     def deviations(self, s):
         return s.coef - self.x @ s.trait_effect.T - s.loadings.T @ s.shift
@@ -254,6 +290,7 @@ class Model:
         result += np.log(np.where(on, chance, 1 - chance)).sum()
         result += log_normal(s.loadings[own], 0, self.variance(s, level))[on].sum()
         if prior == "SIS":
+            result += 0 if len(own) <= self.levels[level].most_factors else -np.inf
             result += len(own) * np.log(numbers["alpha"]) - numbers["alpha"] - gammaln(len(own) + 1)
             result += self.log_sis_prior(s, level, own)
             if shape := numbers["b_theta_shape"]:
@@ -329,14 +366,17 @@ def _root(covariance):
     return np.linalg.inv(np.linalg.cholesky(covariance))
 
 
-def _process_root(level, rows, reach):
+def _process_root(level, rows, index):
     """Each unit is regressed on its nearest among the earlier ones."""
     root = np.eye(len(rows))
-    if reach == 0:
+    if index == 0:
         return root
-    points = level.points[level.unit[rows]]
-    distance = np.linalg.norm(points[:, None] - points, axis=2)
-    covariance = (1 - NUGGET) * np.exp(-distance / reach) + NUGGET * root
+    own = np.ix_(level.unit[rows], level.unit[rows])
+    covariance = (1 - NUGGET) * unit_correlation(level, index)[own] + NUGGET * root
+    distance = -covariance
+    if level.time_ranges is not None:
+        points = level.points[level.unit[rows]] * [1, 1, level.metric.pace]
+        distance = np.linalg.norm(points[:, None] - points, axis=2)
     for u in range(len(rows)):
         used = [*np.argsort(distance[u, :u])[: level.neighbours], u]
         root[u, used] = _root(covariance[np.ix_(used, used)])[-1]

@@ -40,10 +40,11 @@ def unit_factors(model, s, stream, level):
     return s
 
 
-def _other_range(stream, old, count):
+def _other_range(stream, old, level):
+    count, stride = len(level.ranges), 2 if level.time_ranges is None else 3
     if stream.uniform() < 0.25:
         return stream.below(count)
-    new = old + (1 + stream.below(2)) * (1 if stream.uniform() < 0.5 else -1)
+    new = old + (1, stride)[stream.below(2)] * (1 if stream.uniform() < 0.5 else -1)
     return new if 0 <= new < count else old
 
 
@@ -63,7 +64,7 @@ def _move_range(model, s, stream, h, roots):
         return s.put(h, range_index=new).put(at, factors=values)
 
     for _ in range(tuning._RANGE_STEPS):
-        new = _other_range(stream, s.range_index[h], len(roots))
+        new = _other_range(stream, s.range_index[h], model.levels[s.level[h]])
         name = "range given scores" if new != s.range_index[h] else "same range"
         s = metropolis(stream, name, model.log_joint, partial(move, new=new), s)
     return s
@@ -86,7 +87,7 @@ def direct_factors(model, s, stream, level):
     for h in s.columns(level):
         by_row = s.loadings[h] ** 2 @ [_information(model, s, j) for j in range(model.p)]
         prior = (model.roots[level][s.range_index[h]] ** 2).sum(axis=0)
-        information = np.bincount(model.units[level], by_row) + prior
+        information = np.bincount(model.units[level], model.by[level] ** 2 * by_row) + prior
         for u, step in enumerate(2.2 * stream.normals(len(prior)) / np.sqrt(information)):
             s = metropolis(
                 stream, "direct factor", model.log_joint, partial(_add, t=step, at=(h, u)), s
@@ -107,16 +108,17 @@ def _information(model, s, j):
 
 
 def alignment(model, s, stream, level):
-    unit, w, tau = model.units[level], model.problem.w, model.problem.tau
-    terms = np.array([w[unit == u].mean(axis=0) for u in range(unit.max() + 1)])
+    unit, tau, c = model.units[level], model.problem.tau, model.problem.common_terms
+    rows = model.by[level] * (unit == np.arange(unit.max() + 1)[:, None])
+    terms = rows @ model.problem.w[:, :c] / np.maximum((rows**2).sum(axis=1), 1)[:, None]
     sis, ranges = model.levels[level].prior == "SIS", len(model.roots[level])
     for h in s.columns(level):
         if tau or s.on[h].any():
             move = partial(_shift, h=h, terms=terms, tau=tau)
-            s = slide(model.log_joint, move, s, stream.normals(model.c))
+            s = slide(model.log_joint, move, s, stream.normals(c))
         rescale = partial(_rescale, h=h, sis=sis)
         for _ in range(realign._RANGE_STEPS if ranges > 1 else 0):
-            new = s.put(h, range_index=_other_range(stream, s.range_index[h], ranges))
+            new = s.put(h, range_index=_other_range(stream, s.range_index[h], model.levels[level]))
             if sis:
                 masses = [_squared_scale(model, rescale, point).log_mass for point in (new, s)]
                 name, ratio = "range with its scale", masses[0] - masses[1]
@@ -135,7 +137,9 @@ def alignment(model, s, stream, level):
 
 
 def _shift(s, a, h, terms, tau):
-    s = s.add((h, slice(len(terms))), factors=terms @ a).add(..., coef=-np.outer(s.loadings[h], a))
+    s = s.add((h, slice(len(terms))), factors=terms @ a)
+    a = np.pad(a, (0, s.coef.shape[1] - len(a)))
+    s = s.add(..., coef=-np.outer(s.loadings[h], a))
     return s.add(h, shift=-a) if tau else s
 
 

@@ -36,6 +36,7 @@ class Sampler(Model):
     def row_columns(self, s):
         """The factors that are independent from row to row, unless some cells are weighted."""
         by_row = np.array([len(rows) == self.n for rows in self.first_rows]) & self.imputed.all()
+        by_row &= (self.by == 1).all(axis=1)
         return np.flatnonzero(by_row[s.level] & (s.range_index == 0))
 
 
@@ -65,10 +66,11 @@ def read(model, state, done):
     factors, local = np.zeros((len(level), model.n)), np.ones((len(level), model.p))
     for h, values in enumerate(regression.design[own]):
         rows = model.first_rows[level[h]]
-        factors[h, : len(rows)] = values[rows]
+        factors[h, : len(rows)] = (values[: model.n] / model.by[level[h]])[rows]
     weight = (model.seen | model.imputed[:, None]) * 1.0
     if "counts" in done:
         weight = cells.weight[:, : model.n]
+    hidden = state.hierarchy.hidden if model.problem.selection else np.zeros((model.p, c))
     s = Point(
         **{name: values[own] for name, values in state.columns.as_dict().items()},
         level=level,
@@ -78,7 +80,13 @@ def read(model, state, done):
         factors=factors,
         shift=regression.shift[own],
         place=np.full(len(level), -1),
-        coef=regression.effects[:, :c],
+        coef=regression.effects[:, :c] + hidden,
+        kept=hidden == 0,
+        inclusion=state.inclusion_chance,
+        surface=cells.surface_weights,
+        scales=state.surface_scales,
+        shapes=state.shapes,
+        gradients=state.gradient_weights,
         precision=cells.precision,
         size=cells.size,
         weight=weight,
@@ -95,6 +103,9 @@ def read(model, state, done):
         mine = s.columns(index)
         s.local[mine] = model.variance(s, index) / regression.variance[:, c + mine].T
     s.z = _latent_values(model, state, s, done)
+    _close("the terms", regression.design[:c, : model.n], model.terms(s))
+    if len(cells.surface):
+        _close("the surfaces", cells.surface[:, : model.n], s.surface @ model.basis(s))
     _close("the factors by row", regression.design[own, : model.n], model.by_row(s))
     _close("the variances", regression.variance[:, own].T, model.by_factor(s, model.variance))
     _close("the odds", 1 / (1 + 1 / regression.odds[:, own].T), model.by_factor(s, model.chance))
@@ -111,8 +122,7 @@ def _latent_values(model, state, s, done):
     if "latents" not in done:
         counted = model.seen & np.isin(kind, LOGISTIC) & ("counts" in done)
         return np.where(kept, stored, np.where(counted, z, np.nan))
-    if "row factors" in done:
-        z = z + model.predictor(s)
+    z = z + (model.predictor(s) if "row factors" in done else s.surface @ model.basis(s))
     exact = model.seen & ((kind == GAUSSIAN) | ((kind == COVER) & (model.y % 1 > 0)))
     latent = np.where(~exact & (model.seen | model.imputed[:, None]), z, np.nan)
     _close("the values that responses fix", z[exact], model.values(s.but(z=latent))[exact])

@@ -23,7 +23,8 @@ def small_columns(model, s, stream, level):
         for count, k in enumerate(small, 1):
             h = k if stream.below(count) == 0 else h
         if stream.uniform() < 0.5:
-            s = _birth(model, s, stream, level, len(small) + 1)
+            if len(s.columns(level)) < model.levels[level].most_factors:
+                s = _birth(model, s, stream, level, len(small) + 1)
         elif small:
             s = _death(model, s, stream, h, len(small))
     return s

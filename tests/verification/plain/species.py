@@ -14,14 +14,15 @@ from tests.verification.plain.density import symmetric
 
 def effects_of(s, j):
     """A species' coefficients and then its loadings, and which of them are not held at 0."""
-    return np.append(s.coef[j], s.loadings[:, j]), np.append(
-        np.ones(s.coef.shape[1], bool), s.on[:, j]
-    )
+    return np.append(s.coef[j] * s.kept[j], s.loadings[:, j]), np.append(s.kept[j], s.on[:, j])
 
 
 def with_effects(s, j, effects, free):
+    """A coefficient that is left out keeps its value in the prior, less its effect."""
     c = s.coef.shape[1]
-    return s.put(j, coef=effects[:c]).put((slice(None), j), loadings=effects[c:], on=free[c:])
+    return s.put(j, coef=effects[:c] + s.coef[j] * ~s.kept[j]).put(
+        (slice(None), j), loadings=effects[c:], on=free[c:]
+    )
 
 
 def in_effects(density, s, j):
@@ -49,16 +50,18 @@ def draw_gamma(model, s, stream, name, index):
 def _draw_effects(model, s, stream, j):
     c, whole, (x, free) = model.c, in_effects(model.log_joint, s, j), effects_of(s, j)
     place, chances = np.arange(len(x)), model.by_factor(s, model.chance)[:, j]
+    terms = free & (place < c)
     noise, u = stream.normals(len(x) - c), stream.uniforms(len(x))
     for d in c + np.flatnonzero(chances < 1):
         x[d] = 0.0
-        on, off = whole.given((place < c) | (place == d), x), whole.given(place < c, x)
+        on, off = whole.given(terms | (place == d), x), whole.given(terms, x)
         both = (with_effects(s, j, 0 * x, state) for state in (place >= 0, place != d))
         log_odds = on.log_mass - off.log_mass + np.subtract(*map(model.log_prior, both))
         free[d] = stream.accept("pattern", -np.logaddexp(0, -log_odds), u[d], traced=False)
         if free[d]:
-            x[d] = on.draw(np.append(np.zeros(c), noise[d - c]))[-1]
-    x[free] = whole.given(free, x).draw(stream.normals(free.sum()))
+            x[d] = on.draw(np.append(np.zeros(terms.sum()), noise[d - c]))[-1]
+    used = free[free | (place < c)]
+    x[free] = whole.given(free, x).draw(stream.normals(len(used))[used])
     return with_effects(s, j, x, free)
 
 

@@ -15,7 +15,7 @@ from jsdm.model.priors import SIS
 from jsdm.numerics.cell_kinds import COUNT, COVER, GAUSSIAN, LOGNORMAL, PROBIT, RANKED, TRUNCATED
 from tests.verification import test_geweke as geweke
 from tests.verification.joint import Case, Level
-from tests.verification.plain import cells, collapsed, columns, factors, scales, species
+from tests.verification.plain import cells, collapsed, columns, factors, scales, species, terms
 from tests.verification.plain.replay import replay, start
 from tests.verification.plain.small_columns import small_columns
 
@@ -73,35 +73,49 @@ UPDATES = {
             "positive counts": _for_kinds("truncated"),
             "binomial": _for_kinds("binomial"),
             "lognormal poisson": _for_kinds("lognormal"),
-            **_once("amounts together", "long, in space"),
+            **_once("amounts together", "long, in space", "surfaces, amounts"),
+            **_once("selection, surfaces"),
         },
         least_states=1,
     ),
     "direct factors": Update(
         factors.direct_factors,
-        {"amounts together": ["direct factor"], **_once("all together", "long, in space")},
+        {
+            "amounts together": ["direct factor"],
+            **_once("all together", "long, in space", "multiplied, in space", "surfaces, amounts"),
+        },
     ),
-    "ranks": Update(cells.ranks, {"ordinal": ["rank warp"], **_once("mixed", "long")}),
+    "ranks": Update(cells.ranks, {"ordinal": ["rank warp"], **_once("mixed", "long", "surfaces")}),
     "counts": Update(
         cells.counts,
         {
             "negative binomial": ["size"],
             "hurdle of counts": ["size and intercept"],
             **_once("poisson", "amounts together", "all together", "long, in space"),
+            **_once("surfaces, amounts"),
         },
     ),
-    "tops": Update(cells.tops, {"cover": ["normal envelope", "gamma envelope"], **_once("long")}),
-    "log rates": Update(
-        cells.log_rates, dict.fromkeys(("lognormal poisson", "long"), ("log rate", "noise"))
+    "tops": Update(
+        cells.tops, {"cover": ["normal envelope", "gamma envelope"], **_once("long", "surfaces")}
     ),
-    "latents": Update(cells.latents, _once("unweighted", "mixed", "hurdle", "gaussian", "long")),
+    "log rates": Update(
+        cells.log_rates,
+        dict.fromkeys(("lognormal poisson", "long", "surfaces, amounts"), ("log rate", "noise")),
+    ),
+    "latents": Update(
+        cells.latents, _once("unweighted", "mixed", "hurdle", "gaussian", "long", "surfaces")
+    ),
     "species": Update(
         species.species,
         {
             "unweighted": ["normal envelope", "pattern"],
             **_once("separate, tree", "all together", "hurdle, separate", "own prior", "paper"),
-            **_once("long", "many factors"),
+            **_once("long", "many factors", "surfaces", "selection", "selection, surfaces"),
         },
+    ),
+    "selection": Update(
+        terms.selection,
+        {"selection": ["kept"], **_once("selection, surfaces", "gradients, selection")},
     ),
     "interweaving": Update(
         species.interweaving,
@@ -113,7 +127,7 @@ UPDATES = {
         {
             "strong": ["rotation", "shear across levels", "pair's beta", "density for variance"],
             "dense in time": ["rotation of two ranges"],
-            **_once("learned slab", "MGP, gaussian", "negative binomial"),
+            **_once("learned slab", "MGP, gaussian", "negative binomial", "multiplied"),
         },
         least_states=1,
     ),
@@ -125,7 +139,7 @@ UPDATES = {
             "ordinal": _for_kinds("ranked"),
             "cover": _for_kinds("cover"),
             **_once("unweighted", "mixed", "nested levels", "exact process", "MGP", "long"),
-            **_once("many factors", "two by row"),
+            **_once("many factors", "two by row", "surfaces", "selection", "gradients"),
         },
         least_states=1,
     ),
@@ -135,6 +149,7 @@ UPDATES = {
         {
             "clusters": ["range given scores", "slice"],
             **_once("exact process", "clusters on a line", "long, exact"),
+            **_once("space and time", "distances", "multiplied", "multiplied, in space"),
             **_once("crossed levels", "all together", "long, in space"),
         },
     ),
@@ -142,7 +157,7 @@ UPDATES = {
         columns.births,
         {
             **dict.fromkeys(("unweighted", "learned slab, in space"), ("birth", "death")),
-            **_once("paper", "all together", "wide"),
+            **_once("paper", "all together", "wide", "multiplied", "at most two factors"),
         },
     ),
     "small columns": Update(
@@ -152,7 +167,8 @@ UPDATES = {
                 ("default", "unweighted"), ("small birth of several", "small death of several")
             ),
             "mixed": ["small birth of one", "small death of one"],
-            **_once("paper", "two by row", "learned slab", "long"),
+            **_once("paper", "two by row", "learned slab", "long", "selection"),
+            "surfaces": ["small birth of several", "small death of several"],
         },
         least_states=1,
     ),
@@ -171,10 +187,17 @@ UPDATES = {
             "dense in time": ["range given values", "scale given variances"],
             **_once("all together", "crossed levels", "learned slab, in space", "separate, tau 0"),
             **_once("tree, paper", "own prior", "long, in space"),
+            **_once("space and time", "multiplied", "selection", "gradients"),
         },
     ),
+    "gradients": Update(terms.gradients, _once("gradients", "gradients, selection")),
+    "surfaces": Update(
+        terms.surfaces,
+        {"surfaces": ["surface scale"], **_once("surfaces, amounts", "selection, surfaces")},
+    ),
     "hierarchy": Update(
-        species.hierarchy, _once("separate, tree", "tree", "tree, paper", "unweighted", "wide")
+        species.hierarchy,
+        _once("separate, tree", "tree", "tree, paper", "unweighted", "wide", "selection"),
     ),
 }
 

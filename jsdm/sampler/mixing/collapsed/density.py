@@ -5,8 +5,8 @@ z then has mean `design' effects` and variance s^2 = noise + loadings' M loading
 
 Moves work on a `point`. For probit, ranked and cover columns that is the effects over s, so that
 the likelihood is that of a plain regression, and a change in a loading leaves the species'
-prevalence alone. A cover's top over s is held. A Gaussian column's point is its effects: s is held,
-and the noise takes up the change. Counts always have M = 0.
+prevalence alone. A surface and a cover's top are held over s. A Gaussian column's point is its
+effects: s is held, and the noise takes up the change. Counts always have M = 0.
 """
 
 import math
@@ -19,7 +19,7 @@ from jsdm.numerics.cell_likelihoods import censored_cell, count_cell, probit_cel
 from jsdm.numerics.compiler.elementwise import Value, elementwise, exp, log, where
 from jsdm.numerics.compiler.kernels import inline, inner
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, round_up, store, total
-from jsdm.numerics.products import add_dots, combine
+from jsdm.numerics.products import add_dots, combine, row_add
 
 
 class Target(NamedTuple):
@@ -31,8 +31,9 @@ class Target(NamedTuple):
     weight: float  #: of the hierarchical prior
     noise_shape: float
     noise_rate: float
-    cover_rate: float
+    carried: tuple[int, float]  #: what `carried_prior` gives for the point's scale
     design: np.ndarray
+    surface: np.ndarray  #: empty if there is none, or if it is taken out of y
     sign: np.ndarray
     y: np.ndarray  #: the counts or cover, or z; for RANKED, z / s
     offset: np.ndarray  #: what turns a count's predictor into log-odds, or a log rate
@@ -93,6 +94,13 @@ def _log_likelihood(target: Target) -> float:
     return total(summed)
 
 
+@inline
+def mean_at(target: Target, point: np.ndarray, size: int) -> None:
+    """Put in `row` the linear predictor of a point's first entries."""
+    combine(target.design, size, point, 0, len(target.row), target.row)
+    row_add(target.row[: len(target.surface)], 1.0, target.surface)
+
+
 @inner
 def factor_variance(target: Target, point: np.ndarray) -> float:
     """point' M point. M point is left among the work vectors."""
@@ -122,17 +130,16 @@ def log_density(target: Target, point: np.ndarray, free: int, gradient: np.ndarr
         linear, square = linear + value * load(work, (LINEAR, d)), square + value * pull
         store(work, (_PULL, d), s * (load(work, (LINEAR, d)) - s * pull))
     along, curve = s * total(linear), s * s * total(square)
-    if target.kind == COVER:  # The top is rescaled too, and its prior is 2 t exp(-rate t^2).
-        free, curve = free + 2, curve + 2 * target.cover_rate * (s * target.parameter) ** 2
     if target.kind == GAUSSIAN:
         extra = -(target.noise_shape + 1) * math.log(room) - target.noise_rate / room
         outward = 2 * (target.noise_shape + 1 - target.noise_rate / room) / room
     else:
+        free, curve = free + target.carried[0], curve + s * s * target.carried[1]
         extra = -0.5 * (free + 2) * math.log(room)
         outward = (along - curve + free + 2) / room
     for d in range(0, target.size, WIDTH):
         store(gradient, d, load(work, (_PULL, d)) + outward * load(work, (_COVARIED, d)))
-    combine(target.design, target.size, point, 0, len(target.row), target.row)
+    mean_at(target, point, target.size)
     likelihood = _log_likelihood(target)
     add_dots(target.design, target.size, target.row, 0, len(target.row), gradient)
     return likelihood + along - 0.5 * curve + extra

@@ -26,7 +26,18 @@ from jsdm.numerics.compiler.kernels import inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, round_up, store
 from jsdm.numerics.linear import dot, fill, set_scaled
 from jsdm.numerics.products import combine, row_add, row_set, weighted_gram
-from jsdm.sampler.arrays import Cells, Hierarchy, Regression, Scratch, column_count
+from jsdm.sampler.arrays import (
+    Cells,
+    Hierarchy,
+    Regression,
+    Scratch,
+    add_surface,
+    carried_prior,
+    column_count,
+    is_left_out,
+    predictor,
+    rescale_carried,
+)
 from jsdm.sampler.gibbs.latent import redraw_latents
 from jsdm.sampler.gibbs.row_factors import factor_precision, row_columns, update_row_factors
 from jsdm.sampler.gibbs.species_prior import (
@@ -35,7 +46,13 @@ from jsdm.sampler.gibbs.species_prior import (
     record_change,
     shared_precision,
 )
-from jsdm.sampler.mixing.collapsed.density import LINEAR, PRECISION, Target, factor_variance
+from jsdm.sampler.mixing.collapsed.density import (
+    LINEAR,
+    PRECISION,
+    Target,
+    factor_variance,
+    mean_at,
+)
 from jsdm.sampler.mixing.collapsed.moves import FREE, POINT, move_point, sweep_pivot
 from jsdm.sampler.state import State
 
@@ -122,9 +139,7 @@ def _lay_out_counts(cells: Cells, regression: Regression, j: int, rows: np.ndarr
     """Fill `Target.offset` and `Target.second`."""
     mean, size, log_size = rows[_ROW], cells.size[j], math.log(cells.size[j])
     if cells.likelihood[j] == LOGNORMAL:
-        combine(
-            regression.design, column_count(regression), regression.effects[j], 0, len(mean), mean
-        )
+        predictor(cells, regression, j, mean)
     for i in range(0, len(mean), WIDTH):
         y, offset, second = load(cells.y, (j, i)), load(cells.offset, i) - log_size, lanes(size)
         if cells.likelihood[j] == BINOMIAL:
@@ -139,7 +154,7 @@ def _lay_out_counts(cells: Cells, regression: Regression, j: int, rows: np.ndarr
 @inner
 def _move_log_rates(cells: Cells, j: int, target: Target, point: np.ndarray) -> None:
     """The log rates that were not held follow the new predictor."""
-    combine(target.design, target.size, point, 0, len(target.row), target.row)
+    mean_at(target, point, target.size)
     for i in range(0, len(target.row), WIDTH):
         offsets = load(target.offset, i), load(cells.offset, i)
         value = _followed(
@@ -156,7 +171,7 @@ def _move_log_rates(cells: Cells, j: int, target: Target, point: np.ndarray) -> 
 def _fill_metric(target: Target, typical: np.ndarray, n: int, out: np.ndarray) -> None:
     """The information at the species' typical coefficients, plus the prior's precision."""
     row, size = target.row, target.size
-    combine(target.design, len(typical), typical, 0, len(row), row)
+    mean_at(target, typical, len(typical))
     for i in range(0, len(row), WIDTH):
         mean, sign, y = load(row, i), load(target.sign, i), load(target.y, i)
         if target.kind == PROBIT:
@@ -200,9 +215,10 @@ def _prepare(
     for d in range(round_up(size)):
         work[POINT, d] = regression.effects[j, d] if d < size else 0.0
         work[PRECISION, d] = 1 / regression.variance[j, d] if c <= d < size else 0.0
-        work[FREE, d] = d < c or (
-            d < size and (work[POINT, d] != 0 or regression.odds[j, d] == math.inf)
-        )
+        if d < c:
+            work[FREE, d] = not is_left_out(hierarchy, j, d)
+        else:
+            work[FREE, d] = d < size and (work[POINT, d] != 0 or regression.odds[j, d] == math.inf)
     return weight
 
 
@@ -239,19 +255,22 @@ def _visit_species(
         elif cells.kind[j] in (COUNT, COVER):
             y = cells.y[j]
         weight = _prepare(regression, hierarchy, prior, j, work)
-        priors = (weight, visit.noise_shape, visit.noise_rate, cells.cover_rate)
-        data = (regression.design, cells.sign[j], y, rows[_OFFSET], rows[_SECOND])
-        given = (*priors, *data, covariance, prior, work, rows[_ROW])
-        target = Target(kind, size, 1.0, *given)
+        surface = rows[_ROW][:0]
+        if len(cells.surface) and kind not in (GAUSSIAN, RANKED):
+            surface = cells.surface[j]
+        priors = (weight, visit.noise_shape, visit.noise_rate)
+        data = (regression.design, surface, cells.sign[j], y, rows[_OFFSET], rows[_SECOND])
+        given = (*data, covariance, prior, work, rows[_ROW])
+        target = Target(kind, size, 1.0, *priors, (0, 0.0), *given)
         _condition(cells, regression, listed, target, j, -1.0)
         variance = 1 / cells.precision[j] + factor_variance(target, point)
         if kind == GAUSSIAN:
-            target = Target(kind, size, variance, *given)
+            target = Target(kind, size, variance, *priors, (0, 0.0), *given)
         elif kind != LOGNORMAL:
             set_scaled(point, 1 / math.sqrt(variance), point, size)
-        if kind == COVER:
-            cells.size[j] /= math.sqrt(variance)
-            target = Target(kind, size, cells.size[j], *given)
+            rescale_carried(cells, j, 1 / math.sqrt(variance))
+            top = cells.size[j] if kind == COVER else 1.0
+            target = Target(kind, size, top, *priors, carried_prior(cells, j), *given)
         if kind == RANKED:
             row_set(z, 1 / math.sqrt(variance), z)
 
@@ -270,13 +289,11 @@ def _visit_species(
             _move_log_rates(cells, j, target, point)
         elif visit.has_latents:
             if kind != RANKED:
-                combine(regression.design, size, point, 0, width, z)
-                redraw_latents(stream, cells, j, z)
-            row_set(z, s, z)
-            if kind == RANKED:
-                row_set(cells.y[j], 1.0, z)
-            elif kind == COVER:
-                cells.size[j] *= s
+                mean_at(target, point, size)
+                redraw_latents(stream, cells, j, target.row)
+                add_surface(cells, j, -1.0, 0, width, target.row)
+            row_set(z, s, z if kind == RANKED else target.row)
+            rescale_carried(cells, j, s)
         _condition(cells, regression, listed, target, j, 1.0)
         record_change(regression, hierarchy, j, work[_BEFORE], work[_MEAN])
 
