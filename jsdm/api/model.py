@@ -57,6 +57,10 @@ class Model(PriorTools, Specification):
     reduce, gradients
         A formula of further covariates that act only through a few learned gradients, and how many
         of those there are: by default 2.
+    visits, detection
+        The column, or columns such as ["Plot", "Year"], that repeated visits to one unit share;
+        and a formula for being seen on a visit when present. `formula` and the levels are then
+        for occupancy, and `community` has a row for each unit.
     """
 
     def fit(

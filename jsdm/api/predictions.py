@@ -41,6 +41,9 @@ class Predictions(Result):
         gives probabilities for counts, classes and hurdles too. With `unknown="nan"`, a site with
         a missing covariate or an unfitted class gets NaN, and is no error. Chunks of sites run on
         `jobs` threads or on a dask `client`. A note says if the means are far from the data.
+
+        With visits, the default is `kind="occupancy"`, and `kind="detection"` is for each visit.
+        `given="visits"` gives the fitted units' occupancy given what was seen there.
         """
         table = predict.predict(
             self, sites, given, kind=kind, unknown=unknown, most=draws, jobs=jobs, client=client

@@ -34,13 +34,15 @@ class PriorTools(Specification):
         dispersion: Any = None,
         range: Any = None,
         phylogenetic_signal: float | None = None,
+        detection: Any = None,
     ) -> Simulation:
         """Simulate responses for the same sites and species. Returns `community` and `truth`.
 
         Parameters come from the prior, except those given here. `coef` is species by terms, on the
         standardised design. `loadings` is species by factors and `range` a distance, each in a dict
         by level if there are several. `noise_variance` and `dispersion` are one number or one per
-        species. Tables are joined by label, and arrays follow the model's order.
+        species. Tables are joined by label, and arrays follow the model's order. With visits,
+        `detection` holds its coefficients, and `truth` also says which units are `occupied`.
         """
         given = {
             "coef": coef,
@@ -48,6 +50,7 @@ class PriorTools(Specification):
             "noise_variance": noise_variance,
             "dispersion": dispersion,
             "range": range,
+            "detection": detection,
             "phylogenetic_signal": phylogenetic_signal,
         }
         rng = _generator(seed)

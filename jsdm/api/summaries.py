@@ -48,7 +48,9 @@ class Summaries(Result):
         quantity
             "coef", "trait_effect", "trait_share", "n_factors", "variance_explained" or, where the
             model has them, "range", "time_range", "surface_scale", "inclusion", "gradient",
-            "phylogenetic_signal", "dispersion" and "noise_variance".
+            "phylogenetic_signal", "dispersion" and "noise_variance". With visits there are also
+            "detection" (its coefficients), "detection_trait_effect", "detection_signal", and each
+            species' mean "occupancy", "detection_rate" and "visits_needed" to be 95% sure.
         units
             Numeric terms count per standard deviation, or with "original" per unit of their own.
             With "centred", products and powers are those of centred variables.

@@ -85,7 +85,10 @@ def _check_terms(
     if sites is not None:
         with problems.collect():
             linear, _ = without_surfaces(model.formula, list(map(str, sites)), lambda _: False)
-    formulas = [(sites, linear, "sites"), (sites, model.reduce, "sites")]
+    formulas = [
+        (sites, linear, "sites"),
+        *((sites, f, "sites") for f in (model.reduce, model.detection)),
+    ]
     formulas.append((traits, model.trait_formula, "traits"))
     for table, formula, what in [*formulas, (traits, model.sparsity_formula, "traits")]:
         if table is not None and formula is not None:
@@ -103,7 +106,9 @@ def _check_terms(
 
 def _without_terms(model: ModelOptions) -> ModelOptions:
     """Give the same model with intercepts alone, so that its responses and levels are checked."""
-    unused = dict.fromkeys(["trait_formula", "sparsity_formula", "offset", "reduce", "gradients"])
+    unused = dict.fromkeys(
+        ["trait_formula", "sparsity_formula", "offset", "reduce", "gradients", "detection"]
+    )
     return replace(model, formula="1", smooth=False, select=False, **unused)
 
 

@@ -75,6 +75,9 @@ class DataOptions:
     records: Annotated[
         str | None, option("SITE,SPECIES[,COUNT]", "The columns of a list of records.")
     ] = None
+    repeats: Annotated[
+        str | None, option("columns|COLUMN", "Visits are columns such as y.1, or in this column.")
+    ] = None
     species_in_rows: Annotated[
         bool | None,
         switch("--species-in-rows/--no-species-in-rows", "Whether the rows are species."),
@@ -113,6 +116,7 @@ class DataOptions:
             ranks or self.tree,
             species=self.species,
             records=self.records,
+            repeats=self.repeats,
             species_in_rows=self.species_in_rows,
             site_column=self.site_column,
             by_order=self.by_order,
@@ -157,6 +161,12 @@ class ModelOptions:
     offset: Annotated[str | None, option("TERM", 'An offset for counts: "log(Effort)".')] = None
     trials: Annotated[
         str | None, option("COLUMN|N", "The number of trials of binomial species.")
+    ] = None
+    visits: Annotated[
+        str | None, option("COLUMN[,COLUMN]", "What repeated visits to one unit share: Plot,Year.")
+    ] = None
+    detection: Annotated[
+        str | None, option("FORMULA", "Terms for being seen on a visit, when present.")
     ] = None
     level: Annotated[
         list[str] | None,
@@ -211,6 +221,7 @@ class ModelOptions:
         """Make the model of `community`."""
         from jsdm.api.model import Model
         from jsdm.cli.model_flags import families_from, levels_from, prior_from
+        from jsdm.common.labels import split_names
 
         if self.formula is self.reduce is None and community.sites.shape[1] > len(
             community.coordinate_names or ()
@@ -226,6 +237,8 @@ class ModelOptions:
             levels=levels_from(self, community),
             offset=self.offset,
             backbone=self.backbone,
+            visits=self.visits and split_names(self.visits),
+            detection=self.detection,
             smooth=self.smooth,
             select=self.select,
             reduce=self.reduce,

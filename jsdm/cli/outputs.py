@@ -8,8 +8,11 @@ from pathlib import Path
 import pandas as pd
 
 from jsdm.analysis.assessment.explanatory import explanatory_power, scored_unasked
+from jsdm.analysis.posterior.detection import detection_of
 from jsdm.analysis.posterior.diagnostics import diagnostics
 from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.prediction.predict import predict
+from jsdm.analysis.prediction.records import OWN
 from jsdm.analysis.summaries.associations import (
     FALSE_DISCOVERY,
     associations,
@@ -17,7 +20,7 @@ from jsdm.analysis.summaries.associations import (
     partial_correlation,
 )
 from jsdm.analysis.summaries.contrasts import all_contrasts
-from jsdm.analysis.summaries.estimates import summary
+from jsdm.analysis.summaries.estimates import coefficient_table, species_rates, summary
 from jsdm.analysis.summaries.factor_maps import fitted_coordinates, fitted_factors
 from jsdm.analysis.summaries.factors import factors as matched_factors
 from jsdm.analysis.summaries.network import network
@@ -57,6 +60,12 @@ def _tables(result: Result, folder: Path) -> Iterator[Path]:
     for name, part in (("inclusion", model.selection), ("gradient", model.reduction)):
         if part is not None:
             yield _table(summary(result, name), folder / f"{name}.csv")
+    if model.detection is not None:
+        detection = coefficient_table(detection_of(result))
+        yield _table(detection, folder / "detection.csv", index=False)
+        yield _table(summary(result, "detection_trait_effect"), folder / "detection_traits.csv")
+        yield _table(species_rates(result), folder / "occupancy.csv")
+        yield _table(predict(result, given=OWN), folder / "occupancy_by_unit.csv")
     if model.levels or model.regressors.shape[1] > 1:
         yield _table(
             of_all_species(result, variance_partitioning), folder / "variance_partitioning.csv"

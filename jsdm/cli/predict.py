@@ -20,7 +20,7 @@ class PredictOptions:
 
     given: Annotated[str | None, option("FILE", "Species already recorded at the sites.")] = None
     of: Annotated[str, option("species|richness|traits", "By default species.")] = "species"
-    kind: Annotated[str, option("mean|presence", "For counts, classes and hurdles.")] = "mean"
+    kind: Annotated[str, option("KIND", "mean, presence, occupancy or detection.")] = "mean"
     interval: Annotated[float | None, option("P", "Add credible intervals, such as 0.9.")] = None
     at: Annotated[
         list[str] | None, option("COLUMN=VALUE", "A value for all sites. Repeat it as needed.")

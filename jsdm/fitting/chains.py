@@ -13,6 +13,7 @@ from jsdm.model.specification import Specification, prior_units
 from jsdm.model.surfaces import shared_shapes
 from jsdm.sampler.problem import (
     NO_LIMIT,
+    Detection,
     Kinship,
     LevelProblem,
     Problem,
@@ -74,6 +75,11 @@ def make_problem(model: Specification) -> Problem:
         surfaces=_surfaces(model),
         selection=_selection(model),
         reduction=reduction,
+        detection=(
+            Detection(make_problem(model.detection), np.array(model.observations.unit, np.int64))
+            if model.detection
+            else None
+        ),
     )
 
 

@@ -109,7 +109,7 @@ def _run_fold(
         sampler=settings.sampler,
         progress=False,
     )
-    return score_held_out(result, model.community.take(np.flatnonzero(held)), species_fold)
+    return score_held_out(result, model.observations.rows_of(np.flatnonzero(held)), species_fold)
 
 
 def _in_order(labels: pd.Series) -> pd.Series:

@@ -60,6 +60,9 @@ def sweep_seconds(model: Specification) -> float:
     microseconds = 100 + p * columns * (0.85 + 0.0048 * n) * dearer
     if functions := sum(map(len, model.surfaces)):
         microseconds += 250 + p * functions * (0.06 + 0.00025 * n * (1 + 3 * (dearer > 1)))
+    if (visits := model.detection) is not None:
+        terms = len(visits.design.terms)
+        microseconds += 100 + p * len(visits.community.y) * (0.012 + 0.0008 * terms)
     for grouping in levels:
         if grouping.kind.placed:
             microseconds += len(grouping.units) * (3.5 + 0.003 * grouping.neighbours)
@@ -77,7 +80,8 @@ def chain_bytes(model: Specification) -> int:
     )
     tree = 128 * p * (len(model.design.terms) + 4) * model.uses_phylogeny
     grams = 0 if model.responses.layout.only_presence else 8 * p * columns**2
-    return per_cell * n * p + 8 * columns * (3 * n + 6 * p) + processes + tree + grams
+    visits = chain_bytes(model.detection) if model.detection else 0
+    return per_cell * n * p + 8 * columns * (3 * n + 6 * p) + processes + tree + grams + visits
 
 
 def default_length(model: Specification) -> Length:

@@ -39,6 +39,10 @@ DIMENSIONS = {
     "surface_weights": ("species", "function"),
     "inclusion": ("species", "selected"),
     "inclusion_chance": ("selected",),
+    "detection_coef": ("species", "detection_term"),
+    "detection_trait_effect": ("detection_term", "trait"),
+    "detection_coef_covariance": ("detection_term", "detection_other_term"),
+    "detection_phylogenetic_signal": (),
 }
 #: All others are held in double precision.
 _TYPES = {
@@ -164,6 +168,9 @@ def _labelled(posterior: xr.Dataset, model: Specification, widths: list[int]) ->
         "group": np.array(model.groups.names[1:], dtype=object),
         **{f"unit_{i}": grouping.units.to_numpy() for i, grouping in enumerate(model.levels)},
     }
+    if model.detection is not None:
+        terms = np.array(model.detection.design.terms, dtype=object)
+        labels |= {"detection_term": terms, "detection_other_term": terms}
     coordinates = {
         name: (name, labels.get(str(name), np.arange(size)))
         for name, size in posterior.sizes.items()

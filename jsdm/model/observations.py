@@ -1,7 +1,7 @@
 """The seam between the rows that were observed and the units that the ecological model describes.
 
-Designs, levels and factors belong to units. What says how hard a row was sampled, its offset
-and trials, belongs to rows. Saving and cross-validation handle rows, and keep a unit's together.
+Designs, levels and factors belong to units. A unit is one row, with its offset and trials, or
+several visits. Saving and cross-validation handle rows, and keep a unit's together.
 """
 
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ import pandas as pd
 from jsdm.community.community import Community
 from jsdm.errors import InputError, note
 from jsdm.formula.design import evaluate_term
+from jsdm.model.visits import units_of, varies_within
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,21 +30,31 @@ class Effort:
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """A community's `rows`, and the `unit` of each, numbered from 0 in order of appearance."""
+    """A community's `rows`. Those that agree in the columns `visits` are visits to one unit."""
 
     rows: Community
-    unit: np.ndarray
+    visits: tuple[str, ...] = ()
     offset_term: str | None = None
     trials: str | int | None = None  #: a site column, or one number for all rows
 
     @cached_property
+    def unit(self) -> np.ndarray:
+        """Each row's unit, numbered from 0 in order of appearance."""
+        sites = self.rows.sites
+        return units_of(sites, self.visits)[0] if self.visits else np.arange(len(sites))
+
+    @cached_property
     def units(self) -> Community:
-        """A row per unit, with the columns of its first row and each species' largest record."""
-        first = np.unique(self.unit, return_index=True)[1]
-        if len(first) == len(self.unit):
+        """A row per unit, with the columns that its visits share, and each species' largest."""
+        if not self.visits:
             return self.rows
-        units = self.rows.take(first)
-        units.y = self.rows.y.groupby(self.unit).max().set_axis(units.y.index)
+        sites, (unit, labels) = self.rows.sites, units_of(self.rows.sites, self.visits)
+        units = self.rows.take(np.unique(unit, return_index=True)[1])
+        units.y = self.rows.y.groupby(unit).max().set_axis(labels)
+        steady = sites.loc[:, ~varies_within(sites, unit).any()]
+        units.sites, units.notes = steady.groupby(unit).first().set_axis(labels), self.rows.notes
+        if units.coordinates is not None:
+            units.coordinates = units.coordinates.set_axis(labels)
         return units
 
     def rows_of(self, units: np.ndarray) -> Community:
@@ -54,8 +65,8 @@ class Observations:
 
     @cached_property
     def effort(self) -> Effort:
-        """The effort of the fitted rows."""
-        return self.effort_at(self.rows.sites)
+        """The effort of the fitted units."""
+        return self.effort_at(self.units.sites)
 
     def effort_at(self, sites: pd.DataFrame, usable: np.ndarray | None = None) -> Effort:
         """The effort of any rows. Those that are not `usable` get that of a plain row."""

@@ -1,5 +1,6 @@
 """A model: a community with its designs, families, priors and levels."""
 
+import copy
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -14,7 +15,7 @@ from jsdm.community import incomplete
 from jsdm.community.community import Community
 from jsdm.errors import InputError, note
 from jsdm.formula.design import Design, build_design, check_term
-from jsdm.formula.terms import without_surfaces
+from jsdm.formula.terms import columns_used, expand, without_surfaces
 from jsdm.model.backbone import RareSpecies, check_backbone, check_joint, rare_species
 from jsdm.model.families import families_of, find_family
 from jsdm.model.groupings import Grouping, group
@@ -29,6 +30,7 @@ from jsdm.model.priors import CUSP, MGP, SIS, Prior, as_prior, prior_from_record
 from jsdm.model.response_checks import check_limits, check_responses, mixture_notes
 from jsdm.model.responses import Responses
 from jsdm.model.surfaces import Surface, basis_of, is_space, make_surfaces, surface_points
+from jsdm.model.visits import check_repeats, check_steady, made_visits, visit_columns
 
 
 class Specification:
@@ -41,6 +43,7 @@ class Specification:
     `trials` is a site column, or one number, for binomial species.
     `drop_incomplete` leaves out the sites and species that lack a value that the model needs.
     With `backbone`, `community` is the species with that many occurrences, and `rare` has the rest.
+    With `visits`, `community` has a row per unit, and `detection` is a model of the visits.
     """
 
     def __init__(
@@ -63,6 +66,8 @@ class Specification:
         select: Any = False,
         reduce: str | None = None,
         gradients: int | None = None,
+        visits: str | Sequence[str] | None = None,
+        detection: str | None = None,
     ) -> None:
         if not isinstance(community, Community):
             raise InputError("A model needs a jsdm.Community, as jsdm.read_community returns.")
@@ -70,11 +75,15 @@ class Specification:
             check_joint(community)
         chosen = _as_levels(levels)
         by_species = dict(zip(community.y, families_of(family, community.y.columns), strict=True))
-        names = list(map(str, community.sites.columns))
+        if keys := visit_columns(visits, detection, community.sites):
+            community = made_visits(community)
+            if drop_incomplete:
+                community = incomplete.drop_incomplete(community, detection, None, None, keys)
+        names = list(map(str, Observations(community, keys).units.sites.columns))
         columns = [name for level in chosen for name in unit_columns(level)]
         columns += [trials] if isinstance(trials, str) else []
         formula, smoothed = without_surfaces(formula, names, partial(is_space, community=community))
-        in_use = [*columns, *(community.coordinate_names or ())]
+        in_use = [*columns, *keys, *(community.coordinate_names or ())]
         formula, reduced = with_reduced(formula, reduce, names, in_use)
         by_terms = {level.by: as_formula(level.by, community.sites) for level in chosen if level.by}
         if drop_incomplete:
@@ -86,6 +95,12 @@ class Specification:
             for term in by_terms.values():
                 community = incomplete.drop_incomplete(community, term, None)
         families = tuple(by_species[name] for name in community.y)
+        observed, notes = Observations(community, keys, offset, None), []
+        if keys:
+            placed = smooth or smoothed or any(level.spatial for level in chosen)
+            terms = [term for text in (formula, *by_terms.values()) for term in expand(text, names)]
+            notes += _check_visits(observed, families, [*columns, *columns_used(terms)], placed)
+        community = observed.units
         build = partial(build_design, centred=find_preset(preset).centre_variables)
         self.design = build(community.sites, formula, what="sites", reduced=reduced)
         self.surfaces = make_surfaces(self.design, community, smoothed, smooth)
@@ -97,6 +112,7 @@ class Specification:
         if sparsity_formula is not None:
             self.sparsity_design = build(community.traits, sparsity_formula, what="traits")
         self.rare: RareSpecies | None = None
+        self.observations = observed
         if backbone is not None:
             if parts := self.special_parts:
                 raise InputError(
@@ -106,6 +122,7 @@ class Specification:
             if len(rare):
                 community = self._keep_backbone(rare)
                 families = families[: community.y.shape[1]]
+                observed = replace(observed, rows=community)
             else:
                 note(
                     f"No species is too rare for backbone={rare.least}, so all are fitted jointly."
@@ -114,13 +131,16 @@ class Specification:
             check_level(level, community.sites)
         if offset is not None:
             check_term(community.sites, offset)
-        notes = check_responses(community, families) if self.rare is None else self.rare.notes()
+        notes += self.rare.notes() if self.rare else check_responses(observed.rows, families)
         self.preset = preset
         self.prior = find_preset(preset).loadings if prior is None else as_prior(prior)
         self.offset_term, self.trials = offset, _checked_trials(trials, families, community)
         self.uses_phylogeny = community.tree is not None if phylogeny is None else bool(phylogeny)
-        self._lay_over(community, families, chosen, find_preset(preset).separate, None)
+        observed = replace(observed, trials=self.trials)
+        self._lay_over(observed, families, chosen, find_preset(preset).separate, None)
         self._check_parts()
+        if keys:
+            self._add_detection(build(observed.rows.sites, detection, what="sites"))
         notes += mixture_notes(self.responses, self.groups, offset)
         self.notes = (*notes, *(text for grouping in self.levels for text in grouping.notes))
         for text in self.notes:
@@ -136,14 +156,23 @@ class Specification:
         self.sparsity_design = self.trait_design if shared else sparsity
         return rare.backbone()
 
+    def _add_detection(self, design: Design) -> None:
+        """Model the visits with the same traits, tree and hierarchy, and with no factors."""
+        layer = copy.copy(self)
+        layer.design, layer.surfaces, layer.multipliers, layer.notes = design, (), {}, ()
+        layer.selection = layer.reduction = None
+        layer._lay_over(Observations(self.all_rows), self.responses.families, (), False, None)
+        self.detection = layer
+
     @property
     def special_parts(self) -> list[str]:
-        """What makes a species' predictor more than a sum of plain terms and factors."""
+        """What makes a model more than plain terms and factors for each row."""
         parts = {
             "surfaces": self.surfaces,
             "select=": self.selection,
             "reduce=": self.reduction,
             "by=": self.multipliers,
+            "visits=": self.observations.visits,
         }
         return [name for name, part in parts.items() if part]
 
@@ -170,16 +199,15 @@ class Specification:
 
     def _lay_over(
         self,
-        community: Community,
+        observations: Observations,
         families: tuple[str, ...],
         levels: Sequence[Level],
         separate: bool,
         learned: dict[str, Any] | None,
     ) -> None:
-        self.observations = Observations(
-            community, np.arange(len(community.y)), self.offset_term, self.trials
-        )
-        self.community = community = self.observations.units
+        self.observations = observations
+        self.community = community = observations.units
+        self.detection: Specification | None = None
         self.coefficient_prior = find_preset(self.preset).coefficients
         if self.selection is not None:
             self.coefficient_prior = replace(self.coefficient_prior, tau=0.0)
@@ -198,8 +226,8 @@ class Specification:
         self.offset = None if self.offset_term is None else self.observations.effort.offset
 
     def _check_parts(self) -> None:
-        rows = self.observations.rows
-        check_limits(self.responses, rows.y, self.observations.effort, rows.source)
+        units = self.community
+        check_limits(self.responses, units.y, self.observations.effort, units.source)
         for grouping in self.levels:
             _check_limit(grouping, self.sparsity_design.matrix[self.responses.species])
         if self.uses_phylogeny and self.community.tree is None:
@@ -240,6 +268,8 @@ class Specification:
             "selection": self.selection and asdict(self.selection),
             "reduction": self.reduction and asdict(self.reduction),
             "multipliers": {by: own.record() for by, own in self.multipliers.items()},
+            "visits": list(self.observations.visits),
+            "detection": self.detection and self.detection.design.recipe(),
         }
         return {
             "design": self.design.recipe(),
@@ -265,6 +295,9 @@ class Specification:
         """The inverse of `record`. A record holds no code, so `priors_of` may lend its priors."""
         model, record = cls.__new__(cls), _upgraded(record)
         model.trials = record["trials"]
+        keys = tuple(record.get("visits", ()))
+        observed = Observations(community, keys, record["offset"], model.trials)
+        community = observed.units
         model.design = Design.from_recipe(record["design"], community.sites)
         model.trait_design = Design.from_recipe(record["trait_design"], community.traits)
         model.sparsity_design = model.trait_design
@@ -280,6 +313,7 @@ class Specification:
         model.rare = None
         if record.get("backbone"):
             community = model._keep_backbone(rare_species(community, record["backbone"]))
+            observed = replace(observed, rows=community)
         model.preset, model.offset_term = record["preset"], record["offset"]
         model.uses_phylogeny, model.notes = record["phylogeny"], tuple(record["notes"])
         model.prior = prior_from_record(record["prior"])
@@ -287,8 +321,10 @@ class Specification:
         if priors_of is not None:
             model.prior, levels = priors_of.prior, [grouping.level for grouping in priors_of.levels]
         model._lay_over(
-            community, tuple(record["families"]), levels, record["separate"], record["learned"]
+            observed, tuple(record["families"]), levels, record["separate"], record["learned"]
         )
+        if keys:
+            model._add_detection(Design.from_recipe(record["detection"], observed.rows.sites))
         return model
 
     def __repr__(self) -> str:
@@ -306,6 +342,10 @@ class Specification:
             parted = f"{p:,} species with {self.rare.least:,} occurrences or more"
             lines.insert(0, ("Backbone", f"{parted}; {len(self.rare):,} others given it"))
             p += len(self.rare)
+        if self.detection is not None:
+            visits, keys = self.detection.community.y, listing(self.observations.visits)
+            lines.insert(2, ("Detection terms", ", ".join(self.detection.design.terms)))
+            lines.insert(0, ("Visits", f"{len(visits):,}, to units of {keys}"))
         if self.surfaces:
             sizes = (f"{surface.name}, {len(surface)} functions" for surface in self.surfaces)
             lines.append(("Surfaces", "; ".join(sizes)))
@@ -336,6 +376,22 @@ def _upgraded(record: dict[str, Any]) -> dict[str, Any]:
         return record
     preset = "sparse" if record["preset"] == "default" else record["preset"]
     return {**record, "preset": preset, "separate": False, "trials": None, "learned": None}
+
+
+def _check_visits(
+    observed: Observations, families: tuple[str, ...], used: list[str], placed: Any
+) -> list[str]:
+    """Check that the rows suit a model of detection, and give any notes."""
+    rows = observed.rows
+    if others := set(families) - {"probit"}:
+        raise InputError(
+            f"visits= models presence, and not the family {listing(sorted(others))}. Leave out "
+            "family=, or model the amounts with a level for the unit in place of visits=."
+        )
+    check_steady(rows.sites, observed.unit, used)
+    if placed and rows.coordinates is not None:
+        check_steady(rows.coordinates, observed.unit, map(str, rows.coordinates))
+    return list(check_repeats(rows.y, observed.unit, observed.visits))
 
 
 def _checked_trials(

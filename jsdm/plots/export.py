@@ -9,6 +9,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from jsdm.analysis.posterior.detection import detection_of
 from jsdm.analysis.posterior.memo import remembered
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.covariates import class_columns, fitted_columns
@@ -16,6 +17,7 @@ from jsdm.analysis.summaries.associations import FALSE_DISCOVERY
 from jsdm.plots import (
     checks,
     correlation,
+    detection,
     effects,
     factors,
     network,
@@ -69,6 +71,12 @@ def standard_figures(result: Result) -> dict[tuple[str, str | None], Callable[[]
         figures["response_curve", variable] = partial(
             predictions.response_curve, variable=variable, draws=_CURVE_DRAWS
         )
+    if model.detection is not None:
+        figures["detection", None] = detection.detection
+        for variable in _curved_variables(detection_of(result)):
+            figures["detection_curve", variable] = partial(
+                predictions.response_curve, variable=variable, kind="detection", draws=_CURVE_DRAWS
+            )
     supported = partial(network.network, kind="residual", false_discovery=FALSE_DISCOVERY)
     if pairs:
         figures["correlation", None] = correlation.correlation

@@ -10,6 +10,7 @@ from jsdm.analysis.posterior.result import Result
 from jsdm.plots import (
     checks,
     correlation,
+    detection,
     effects,
     factors,
     network,
@@ -50,6 +51,7 @@ class Plots:
     response_curve = _Method(predictions.response_curve)
     prediction_map = _Method(predictions.prediction_map)
     predictive_check = _Method(checks.predictive_check)
+    detection = _Method(detection.detection)
     residuals = _Method(checks.residuals)
 
     def __repr__(self) -> str:

@@ -12,6 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
+from jsdm.analysis.posterior.detection import on_scale
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction import gradients
 from jsdm.analysis.prediction.covariates import class_columns, extrapolation
@@ -27,7 +28,7 @@ from jsdm.plots.labels import short, short_names, species_names
 from jsdm.plots.maps import Sheet, by_place, unwrapped
 
 _CURVES = 12
-_PRESENCE = "Probability of presence"
+_CHANCE = "Probability of"
 _COLOUR = style.PALETTE[0]
 
 
@@ -56,7 +57,7 @@ def response_curve(
         most=draws,
     )
     curves = _chosen_curves(table, of, species)
-    by_class = variable in class_columns(result.model)
+    by_class = variable in class_columns(on_scale(result, kind)[0].model)
     label = _value_name(result, of, kind)
     columns = min(len(curves), 4 if len(curves) > 9 else 3)
     across = min((PAGE_WIDTH - 2 * MARGIN - 0.15) / columns, 3.4)
@@ -71,7 +72,7 @@ def response_curve(
             left, top = MARGIN + 0.52 + column * across, MARGIN + row * down
             panel = canvas.chart(left, top + 0.24, across - 0.45, down - 0.24)
             _draw_curve(canvas, panel, curve, names if by_class else None)
-            if label == _PRESENCE:
+            if label.startswith(_CHANCE):
                 panel.set(ylim=(-0.02, 1.02), yticks=[0, 0.5, 1])
             size = min(style.TEXT, (across - 0.3) / text_width(name or " ", 1))
             slant = "italic" if of == "species" else "normal"
@@ -102,6 +103,8 @@ def prediction_map(
     unknown: str = "error",
 ) -> Figure:
     """Maps of some species' predictions, or of richness, and of where they extrapolate."""
+    label = _value_name(result, "richness" if species is None else "species", kind)
+    result, kind = on_scale(result, kind)
     model, community = result.model, result.model.community
     xy, outside = fitted_coordinates(result), np.zeros(len(community.y), bool)
     names = query_of_all(result, "species", kind, None).names
@@ -116,11 +119,10 @@ def prediction_map(
     xy = unwrapped(xy, community.crs)
     flags = by_place(xy, pd.DataFrame(outside))[1].to_numpy()[:, 0] > 0
     xy, values = by_place(xy, values)
-    label = _value_name(result, of, kind)
     titles = ["Richness"] if species is None else species_names(names)
     colours = ScalarMappable(Normalize(), style.AMOUNT.with_extremes(bad=style.FAINT))
     colours.set_array(np.ma.masked_invalid(values.to_numpy()))
-    if label == _PRESENCE:
+    if label.startswith(_CHANCE):
         colours.set_clim(0, 1)
     colours.autoscale_None()
     sheet = Sheet.around(xy, community.crs, values.shape[1] + int(flags.any()))
@@ -162,8 +164,10 @@ def _chosen_curves(table: pd.DataFrame, of: str, species: object) -> dict[Any, p
 def _value_name(result: Result, of: str, kind: str) -> str:
     if of != "species":
         return "Expected number of species" if of == "richness" else "Community mean"
+    if result.model.detection is not None:
+        return f"{_CHANCE} {'detection' if kind == 'detection' else 'occupancy'}"
     present = kind == "presence" or result.model.responses.layout.only_presence
-    return _PRESENCE if present else "Expected value"
+    return f"{_CHANCE} presence" if present else "Expected value"
 
 
 def _draw_curve(canvas: Canvas, ax: Axes, curve: pd.DataFrame, classes: list[str] | None) -> None:

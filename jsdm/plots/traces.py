@@ -36,6 +36,9 @@ _KINDS = {
     "phylogenetic_signal": "Phylogenetic signal",
     "dispersion": "Dispersion",
     "noise_variance": "Noise variance",
+    "detection": "Detection",
+    "detection_trait_effect": "Trait effect on detection",
+    "detection_signal": "Signal in detection",
 }
 
 

@@ -18,6 +18,7 @@ from jsdm.reading.assembly import Assembly, Layout
 from jsdm.reading.joins import Opened, Rules
 from jsdm.reading.label_columns import may_be_records
 from jsdm.reading.new_sites import read_sites
+from jsdm.reading.repeats import by_visit
 from jsdm.reading.tables.files import FilePath, Opener
 from jsdm.reading.tables.frames import Glance, frame_sheet
 from jsdm.reading.tables.header import numbered_names
@@ -40,6 +41,7 @@ def read_community(
     *,
     species: Names | None = None,
     records: Names | None = None,
+    repeats: str | None = None,
     species_in_rows: bool | None = None,
     site_column: str | None = None,
     by_order: bool = False,
@@ -68,6 +70,9 @@ def read_community(
         The response columns of a table that holds other columns too: a list, or "first:last".
     records
         The site, species and optional amount columns of a list of records.
+    repeats
+        For a row per visit from other layouts: "columns" if visits are numbered columns such as
+        y.1 and y.2, or else the column that says which visit a row or record is from.
     species_in_rows
         Whether `y` has a row for each species.
     site_column
@@ -119,6 +124,10 @@ def read_community(
     for role in beside:
         sides[role] = _open(opener, y, role, problems)
     opener.notes.extend(f"Left out a table that was not named. {text}" for text in problems.found)
+    if repeats is not None:
+        sheets = [_as_sheet(table) for table in (responses[0], *sides[SITES])]
+        sheets, layout = by_visit(sheets, layout, repeats, opener.notes)
+        responses, sides[SITES] = [sheets[0]], [*sheets[1:]]
     assembly = Assembly(sides[SITES], sides[TRAITS], rules, opener.notes, optional=beside)
     return assembly.community(responses[0], layout, coordinates, crs, tree)
 
@@ -142,6 +151,10 @@ def _open(
                 before + sum(map(bool, numbered)),
             )
     return opened
+
+
+def _as_sheet(table: Opened) -> Sheet:
+    return frame_sheet(table, "the table") if isinstance(table, pd.DataFrame) else table
 
 
 def _refuse_sites(head: Sheet) -> None:

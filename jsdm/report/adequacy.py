@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from jsdm.analysis.assessment.amounts import STATISTICS, TYPICAL, are_many, judged, missed
-from jsdm.analysis.assessment.checks import Check
+from jsdm.analysis.assessment.checks import OF_VISITS, Check
 from jsdm.analysis.assessment.mean_check import doubts
 from jsdm.analysis.posterior.result import Result
 from jsdm.common.wording import joined
@@ -42,6 +42,11 @@ def _presence(statistics: pd.DataFrame) -> Iterator[str]:
         yield (
             f"Communities simulated from the fit differ from the observed one in {differences}. "
             "A missing covariate or random level, or another family, may account for that."
+        )
+    if misfits.index.isin(OF_VISITS).any():
+        yield (
+            "Detection may differ between units, as it does with abundance, or occupancy may have "
+            "changed between visits. Uneven detection makes occupancy look lower than it is."
         )
 
 

@@ -14,6 +14,7 @@ from jsdm.common.wording import counted, joined
 from jsdm.model.levels import Kind
 from jsdm.plots.maps import distance_unit
 from jsdm.plots.style import rounded
+from jsdm.report.detection import detection_findings
 from jsdm.report.latent import network_findings, shared_factors, sparsity_finding
 from jsdm.report.rare import rare_finding
 from jsdm.report.terms import term_findings
@@ -24,6 +25,7 @@ _IN_TIME = "that column's units (days, for dates)"
 def findings(result: Result) -> list[str]:
     """A sentence or two on each thing that the model can speak of."""
     parts = (
+        detection_findings,
         _explained,
         _variance,
         _responses,

@@ -56,6 +56,7 @@ def _contents(result: Result) -> dict[str, Any]:
                 [
                     *model.community.notes,
                     *model.design.notes,
+                    *(model.detection.design.notes if model.detection else ()),
                     *model.trait_design.notes,
                     *model.notes,
                 ]

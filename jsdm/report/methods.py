@@ -14,6 +14,7 @@ from jsdm.model.groupings import Grouping
 from jsdm.model.levels import Kind
 from jsdm.model.priors import CUSP, MGP, SIS, Prior
 from jsdm.plots.export import shows_pairs
+from jsdm.report.detection import detection_methods
 from jsdm.report.rare import rare_methods
 from jsdm.report.terms import term_methods
 
@@ -28,6 +29,9 @@ SOURCES = {
     "Datta et al. 2016": "Datta, A., Banerjee, S., Finley, A. O. and Gelfand, A. E. (2016). "
     "Hierarchical nearest-neighbor Gaussian process models for large geostatistical datasets. "
     "Journal of the American Statistical Association 111, 800–812.",
+    "Dorazio and Royle 2005": "Dorazio, R. M. and Royle, J. A. (2005). Estimating size and "
+    "composition of biological communities by modeling the occurrence of species. Journal of the "
+    "American Statistical Association 100, 389–398.",
     "Hoff 2007": "Hoff, P. D. (2007). Extending the rank likelihood for semiparametric copula "
     "estimation. The Annals of Applied Statistics 1, 265–283.",
     "Kuo and Mallick 1998": "Kuo, L. and Mallick, B. (1998). Variable selection for regression "
@@ -61,7 +65,16 @@ _PRIORS: dict[type, str] = {
 
 def methods(result: Result) -> tuple[str, list[str]]:
     """The paragraph, and the full references of what it cites."""
-    parts = (_data, rare_methods, _coefficients, term_methods, _levels, _sampling, _summaries)
+    parts = (
+        _data,
+        detection_methods,
+        rare_methods,
+        _coefficients,
+        term_methods,
+        _levels,
+        _sampling,
+        _summaries,
+    )
     text = " ".join(sentence for part in parts for sentence in part(result) if sentence)
     return text, [reference for citation, reference in SOURCES.items() if citation in text]
 

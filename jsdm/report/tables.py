@@ -10,11 +10,17 @@ import pandas as pd
 
 from jsdm.analysis.assessment.explanatory import MARGINAL, explanatory_power, scored_unasked
 from jsdm.analysis.posterior import diagnostics
+from jsdm.analysis.posterior.detection import detection_of
 from jsdm.analysis.posterior.quantities import available
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.summaries.associations import FALSE_DISCOVERY, SUPPORTED, associations
 from jsdm.analysis.summaries.contrasts import all_contrasts
-from jsdm.analysis.summaries.estimates import coefficient_table, readable_units, summary
+from jsdm.analysis.summaries.estimates import (
+    coefficient_table,
+    readable_units,
+    species_rates,
+    summary,
+)
 from jsdm.analysis.summaries.factors import factors
 from jsdm.analysis.summaries.trait_share import BEYOND_CHANCE
 from jsdm.analysis.summaries.variance import variance_partitioning
@@ -73,17 +79,20 @@ def tables(result: Result) -> dict[str, Table]:
         found["explanatory"] = _explanatory_power(result)
     if len(model.trait_design.terms) > 1:
         found["trait_share"] = _trait_shares(result)
-        effects = summary(result, "trait_effect").reset_index()
-        found["traits"] = _table(
-            effects, {"term": ("Term", _TEXT), "trait": ("Trait", _TEXT), **_ESTIMATE}
-        )
-    if model.levels or len(model.design.terms) > 1:
+        found["traits"] = _trait_effects(result)
+    if model.levels or model.regressors.shape[1] > 1:
         found["variance"] = _variance(result)
     if model.levels:
         found["factors"], found["sparsity"] = _factors(result), _sparsity(result)
     if shows_pairs(result):
         found["associations"] = _associations(result)
-    if len(others := [name for name in available(result) if name not in ("coef", "trait_effect")]):
+    if model.detection is not None:
+        found["occupancy"] = _occupancy(result)
+        found["detection"] = _coefficients(detection_of(result))
+        if len(model.trait_design.terms) > 1:
+            found["detection_traits"] = _trait_effects(detection_of(result))
+    tabled = ("coef", "trait_effect", "detection", "detection_trait_effect")
+    if len(others := [name for name in available(result) if name not in tabled]):
         found["parameters"] = _parameters(result, others)
     return found
 
@@ -144,6 +153,24 @@ def _coefficients(result: Result) -> Table:
         "mean_original": ("Mean in own units", _ROUNDED),
     }
     return _table(table, columns, "They are the best supported; fit.summary() gives all.")
+
+
+def _trait_effects(result: Result) -> Table:
+    effects = summary(result, "trait_effect").reset_index()
+    return _table(effects, {"term": ("Term", _TEXT), "trait": ("Trait", _TEXT), **_ESTIMATE})
+
+
+def _occupancy(result: Result) -> Table:
+    columns = {
+        "species": ("Species", _TEXT),
+        "occupancy_observed": ("Seen at", _SHARE),
+        "occupancy_mean": ("Occupies", _SHARE),
+        "occupancy_lower": ("5%", _SHARE),
+        "occupancy_upper": ("95%", _SHARE),
+        "detection_rate_mean": ("Seen on a visit", _SHARE),
+        "visits_needed_median": ("Visits needed", _WHOLE),
+    }
+    return _table(species_rates(result).reset_index(), columns, 'fit.summary("occupancy") has all.')
 
 
 def _rare(table: pd.DataFrame) -> Table:

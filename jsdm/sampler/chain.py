@@ -13,6 +13,7 @@ from jsdm.sampler.gibbs.ranks import RankUpdate
 from jsdm.sampler.problem import Problem, Reduction
 from jsdm.sampler.state import State
 from jsdm.sampler.sweep import plan_sweep
+from jsdm.sampler.visits import Visits
 
 #: The axes of a draw's arrays that run over the site terms.
 TERM_AXES = {
@@ -40,9 +41,14 @@ class Chain:
         threads: int = 1,
         snapshot: Mapping[str, np.ndarray] | None = None,
     ) -> None:
-        self.state = State(problem, np.random.SeedSequence(seed, spawn_key=(index,)), threads)
+        seeds = np.random.SeedSequence(seed, spawn_key=(index,))
+        self.state = State(problem, seeds, threads)
         self.ranks = RankUpdate(self.state) if problem.class_bounds else None
         self.steps = plan_sweep(self.state, self.ranks, plain)
+        self.visits: Visits | None = None
+        if problem.detection is not None:
+            self.visits = Visits(self.state, problem.detection, seeds.spawn(1)[0], plain)
+            self.steps[1:1] = self.visits.steps
         self.sweeps, self._warmup, self._start_factors = 0, warmup, start_factors
         #: By level, a row from which to read each unit's factors.
         self._rows = [
@@ -51,11 +57,15 @@ class Chain:
         ]
         if snapshot is not None:
             self.state.restore(snapshot)
+            if self.visits is not None:
+                self.visits.restore(snapshot)
             self.sweeps = int(snapshot["sweeps"].item())
             return
         rules.start(self.state)
         if self.ranks is not None:
             self.ranks.start(self.state)
+        if self.visits is not None:
+            self.visits.start()
         for step in (self.steps[0], self.steps[-1]):  # The hierarchy starts at what suits these.
             step.update(self.state)
 
@@ -73,7 +83,8 @@ class Chain:
 
     def snapshot(self) -> dict[str, np.ndarray]:
         """All that a new chain needs to go on from here."""
-        return {**self.state.snapshot(), "sweeps": np.array([self.sweeps])}
+        visits = self.visits.snapshot() if self.visits else {}
+        return {**self.state.snapshot(), **visits, "sweeps": np.array([self.sweeps])}
 
     def draw(self) -> dict[str, np.ndarray]:
         """The present values, in the responses' own units. Factors come level by level."""
@@ -85,13 +96,17 @@ class Chain:
             )
         coef = state.regression.effects[:, : problem.w.shape[1]] * problem.scale[:, None]
         coef[:, 0] = np.where(problem.kind == RANKED, 0.0, coef[:, 0] + problem.center)
-        draw = {"coef": coef, **self._hierarchy_draw(), **self._family_draw(), **self._terms_draw()}
+        draw = {"coef": coef, **_hierarchy_draw(state), **self._family_draw(), **self._terms_draw()}
         counts = np.zeros(len(problem.levels), np.int64)
         for level in range(len(counts)):
             counts[level] = state.columns.active[state.level_columns(level)].sum()
             draw |= {f"{name}.{level}": values for name, values in self._level_draw(level).items()}
         if problem.reduction is not None:
             draw = self._on_covariates(draw, problem.reduction)
+        if self.visits is not None:
+            own = self.visits.state
+            layer = {"coef": own.regression.effects[:, : own.problem.w.shape[1]].copy()}
+            draw |= {f"detection_{k}": v for k, v in (layer | _hierarchy_draw(own)).items()}
         return {**draw, "level_n_factors": counts, "n_factors": np.array(counts.sum())}
 
     def _terms_draw(self) -> dict[str, np.ndarray]:
@@ -117,16 +132,6 @@ class Chain:
             for axis in TERM_AXES.get(key.partition(".")[0], ()):
                 draw[key] = values = np.moveaxis(np.tensordot(basis, values, (1, axis)), 0, axis)
         return draw
-
-    def _hierarchy_draw(self) -> dict[str, np.ndarray]:
-        state, problem = self.state, self.state.problem
-        effects = np.hsplit(state.hierarchy.trait_effect, problem.n_groups)
-        by_group = {"trait_effect": np.array(effects)}
-        if problem.learn_covariance:
-            by_group["coef_covariance"] = np.linalg.inv(state.hierarchy.precision)
-        if problem.kinship is not None:
-            by_group["phylogenetic_signal"] = problem.signals[state.signal_index]
-        return problem.hierarchy_draw(**by_group)
 
     def _family_draw(self) -> dict[str, np.ndarray]:
         state, cells, draw = self.state, self.state.cells, {}
@@ -160,3 +165,13 @@ class Chain:
             rows, by = self._rows[level], state.fields[level].by
             draw["unit_factors"] = (state.regression.design[columns, rows] / by[rows]).T
         return draw
+
+
+def _hierarchy_draw(state: State) -> dict[str, np.ndarray]:
+    problem = state.problem
+    by_group = {"trait_effect": np.array(np.hsplit(state.hierarchy.trait_effect, problem.n_groups))}
+    if problem.learn_covariance:
+        by_group["coef_covariance"] = np.linalg.inv(state.hierarchy.precision)
+    if problem.kinship is not None:
+        by_group["phylogenetic_signal"] = problem.signals[state.signal_index]
+    return problem.hierarchy_draw(**by_group)

@@ -92,6 +92,14 @@ class Kinship:
 
 
 @dataclass(frozen=True, eq=False)
+class Detection:
+    """Repeated visits: a probit with no levels, which holds where a species occupies the unit."""
+
+    problem: "Problem"
+    unit: np.ndarray  #: (visits,)
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     """n sites, p columns, c site terms and q trait terms. The first term of each is the intercept.
 
@@ -124,6 +132,7 @@ class Problem:
     surfaces: Surfaces | None = None
     selection: Selection | None = None  #: it needs a `tau` of 0
     reduction: Reduction | None = None
+    detection: Detection | None = None  #: y then says whether a species was ever seen
     cache: dict[str, Any] = field(default_factory=dict)  #: work that the chains share
 
     def __post_init__(self) -> None:

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from jsdm.analysis.assessment.mean_check import warn_of_means
+from jsdm.analysis.posterior.detection import on_scale
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.covariates import Envelope
 from jsdm.analysis.prediction.predict import (
@@ -74,10 +75,11 @@ def write_map(
 
     A large map calls `report` with the work done so far, and the whole.
     """
+    result, kind = on_scale(result, request.kind)
     model, suffix = result.model, Path(path).suffix.lower()
     if suffix not in _WRITERS:
         raise InputError(f"{path} has no known format. End its name with .csv, .gpkg or .tif.")
-    query = query_of_all(result, request.of, request.kind, request.probability)
+    query = query_of_all(result, request.of, kind, request.probability)
     _check_target(Path(path), sites, request.given, overwrite)
     if not is_raster(sites):
         source = from_table(

@@ -20,6 +20,7 @@ OWNERS = {
     "fit.plot": Plots,
 }
 INTERNAL = {"take", "record", "from_record", "relatedness", "all_rows"}
+INTERNAL |= {"needs_coordinates", "surface_bounds", "special_parts", "regressors"}
 ENTRIES = re.findall(r"^\| `([\w.]+)\.(\w+)(?:\((.*?)\))?` \|", REFERENCE, re.MULTILINE)
 
 

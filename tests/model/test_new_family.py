@@ -11,7 +11,6 @@ import pytest
 
 import jsdm
 from jsdm.model import families
-from jsdm.model.observations import Observations
 from tests.tiny_runs import tiny_community
 
 GUIDE = Path(__file__).parents[2] / "docs" / "contributing.md"
@@ -76,28 +75,3 @@ def test_a_kind_without_a_kernel_is_refused(lognormal, monkeypatch):
     monkeypatch.setattr(lognormal, "kind", 99)
     with pytest.raises(ValueError, match="No kernel handles columns of the kind 99"):
         jsdm.Model(jsdm.Community(*amounts()), "Temp", family="lognormal").fit(**RUN)
-
-
-@pytest.fixture
-def visits():
-    """Three plots, with three visits, two and one."""
-    labels = pd.Index(["a1", "b1", "a2", "c1", "b2", "a3"])
-    y = pd.DataFrame({"wren": [0, 0, 2, 0, 0, 1], "tit": [np.nan, 3, 0, np.nan, 1, 0]}, labels)
-    sites = {"Height": [5, 7, 5, 9, 7, 5], "Hours": [1, 2, 3, 4, 5, 6], "Traps": [4, 4, 3, 2, 4, 1]}
-    rows = jsdm.Community(y, pd.DataFrame(sites, labels))
-    return Observations(rows, np.array([0, 1, 0, 2, 1, 0]), "log(Hours)", "Traps")
-
-
-def test_a_unit_has_its_first_rows_columns_and_its_largest_records(visits):
-    assert visits.units.sites["Height"].to_dict() == {"a1": 5, "b1": 7, "c1": 9}
-    np.testing.assert_array_equal(visits.units.y, [[2, 0], [0, 3], [0, np.nan]])
-    assert visits.rows.y["wren"].tolist() == [0, 0, 2, 0, 0, 1]
-
-
-def test_effort_belongs_to_rows(visits):
-    np.testing.assert_allclose(visits.effort.offset, np.log([1, 2, 3, 4, 5, 6]))
-    np.testing.assert_array_equal(visits.effort.trials, [4, 4, 3, 2, 4, 1])
-
-
-def test_a_units_rows_are_taken_together(visits):
-    assert visits.rows_of(np.array([2, 0])).y.index.tolist() == ["c1", "a1", "a2", "a3"]

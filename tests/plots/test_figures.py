@@ -298,3 +298,10 @@ def test_an_installed_font_is_borrowed_for_what_the_usual_one_lacks(fonts, tmp_p
     name = "\N{MATHEMATICAL SCRIPT CAPITAL A}us bus"
     figure = made_up_fit(4, names=[name], draws=10).plot.coefficients()
     assert name in [text.get_text() for text, _ in drawn_texts(figure, monkeypatch)]
+
+
+def test_every_diagnosed_quantity_has_a_title_for_its_trace():
+    from jsdm.analysis.posterior.diagnostics import NOUNS
+    from jsdm.plots.traces import _KINDS
+
+    assert set(_KINDS) == set(NOUNS)

@@ -35,6 +35,13 @@ def survey(sites, species, *, plots=10, years=5, tree=False, values=2):
     )
 
 
+def revisited(units, species, visits=3, tree=False):
+    """Rows are visits to plots. Only `effort` and `year` differ between a plot's visits."""
+    community = survey(units * visits, species, plots=units, tree=tree)
+    community.sites["warmth"] = community.sites.groupby("plot")["warmth"].transform("first")
+    return community
+
+
 def _balanced(names, height):
     """Newick for a clade that splits in two halfway to the tips, again and again."""
     if len(names) == 1:

@@ -465,6 +465,11 @@ def z_scores(case, chains, sweeps=12, seed=0, tamper=None):
                 y[ranked] = np.where(np.isnan(y[ranked]), np.nan, state["ranked"])
             path.append(list(statistics(problem, state, y).values()))
         sampled.append(np.mean(path, axis=0))
+    return differences(direct, sampled)
+
+
+def differences(direct, sampled):
+    """From the statistics of independent draws, by name, and each chain's means in that order."""
     names, direct, sampled = (
         list(direct[0]),
         np.array([[*s.values()] for s in direct]),

@@ -16,7 +16,7 @@ from scipy import stats
 import jsdm
 from jsdm.model import presets
 from jsdm.parallel import map_tasks
-from tests.verification.designs import identified, posterior, survey
+from tests.verification.designs import identified, posterior, revisited, survey
 
 #: With 99 draws there are 100 ranks, and the middle 90 are a 90% interval.
 DRAWS = 99
@@ -26,6 +26,7 @@ MODELS = {
     "probit": {"family": "probit", "preset": "default"},
     "probit, sparse": {"family": "probit", "preset": "sparse"},
     "gaussian": {"family": "gaussian", "preset": "paper"},
+    "detection": {"visits": "plot", "detection": "effort"},
 }
 #: It also centres a hurdle's log amounts.
 AMOUNTS = {
@@ -64,6 +65,8 @@ def simulated(template, name, seed, prior):
 def quantities(values, model):
     """Those of every model; and for amounts, each group's trait effects and each column's noise."""
     found, leading = identified(values), values.n_factors.shape
+    if model.detection is not None:
+        found["detection"] = values.detection_coef.to_numpy().reshape(*leading, -1)
     if model.responses.families[0] in AMOUNTS:
         effects = (values.get(name) for name in ("trait_effect", "further_trait_effect"))
         flat = [one.to_numpy().reshape(*leading, -1) for one in effects if one is not None]
@@ -81,7 +84,8 @@ def randomised_ranks(truth, draws, rng):
 
 def calibrate(name, replicates, thin, fitted_prior=None):
     """A row per replicate and kind of quantity: the share of ranks in each region, and errors."""
-    template = model_of(survey(40, 8, values=3 if name == "hurdle_negative_binomial" else 2), name)
+    community = survey(40, 8, values=3 if name == "hurdle_negative_binomial" else 2)
+    template = model_of(revisited(60, 8) if name == "detection" else community, name)
 
     def replicate(number):
         model, truth = simulated(template, name, number, fitted_prior)
@@ -158,7 +162,8 @@ def test_90_percent_intervals_cover_87_to_93_percent(name):
 @pytest.mark.parametrize("name", AMOUNTS)
 def test_90_percent_intervals_for_amounts_cover_87_to_93_percent(name, monkeypatch):
     monkeypatch.setattr(presets, "COVER_RATE", 0.05)  # So that full cover is often reached.
-    table = calibrate(name, replicates=250, thin=4)
+    # A hurdle's number of factors mixes slowly, and draws that are alike would narrow the ranks.
+    table = calibrate(name, replicates=250, thin=16 if "hurdle" in name else 4)
     assert_calibrated(table)
     # With one value in a replicate, the number of factors has a standard error of 2 points.
     many = table[table.kind != "number of factors"]

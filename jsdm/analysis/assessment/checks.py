@@ -17,6 +17,8 @@ from jsdm.common.arguments import whole_number
 #: Pairs are counted among at most this many species, the commonest.
 MOST_PAIRED = 220
 _STATISTICS = ("mean richness", "standard deviation of richness", "C-score")
+#: Of the species seen in a unit that was visited again. Too many of both mean uneven detection.
+OF_VISITS = ("share seen only once", "share seen on every visit")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,19 +64,24 @@ def predictive_check(
     simulated = replicate_records(result, rows, replicates, generator(seed))
     amounts = Amounts(model)
 
-    def measure(present: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, ...]:
-        whole, richness, pairs = _measure(present, counts, paired)
-        return np.append(whole, amounts.typical(own)), richness, pairs, own.ravel()
+    names, records = [*_STATISTICS, *(TYPICAL + name for name in STATISTICS)], y.to_numpy()
+    if (visits := rows.visits) is not None:
+        records, made = visits.total(visits.signs > 0).T, visits.total(visits.signs != 0).T
+        names = [*_STATISTICS, *OF_VISITS]
 
-    measured = [measure((one > 0) & counts, amounts.measure(one)) for one in simulated]
+    def measure(one: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, ...]:
+        whole, richness, pairs = _measure((one > 0) & counts, counts, paired)
+        more = amounts.typical(own) if visits is None else _repeats(one, made)
+        return np.append(whole, more), richness, pairs, own.ravel()
+
+    measured = [measure(one, amounts.measure(one)) for one in simulated]
     summary, richness, pairs, by_species = (
         _beside(actual, np.array(copies), probability)
-        for actual, *copies in zip(measure(observed, amounts.observed), *measured, strict=True)
+        for actual, *copies in zip(measure(records, amounts.observed), *measured, strict=True)
     )
     first, second = np.triu_indices(len(paired), 1)
     pairs.insert(0, "species", y.columns[paired[first]])
     pairs.insert(1, "other_species", y.columns[paired[second]])
-    names = [*_STATISTICS, *(TYPICAL + name for name in STATISTICS)]
     summary.index = pd.Index(names[: len(summary)], name="statistic")
     by_species.index = pd.MultiIndex.from_product(
         [amounts.species, STATISTICS], names=["species", "statistic"]
@@ -98,6 +105,12 @@ def _measure(
         np.bincount(richness, minlength=present.shape[1] + 1),
         (found.T @ found)[upper].astype(np.int32),
     )
+
+
+def _repeats(sightings: np.ndarray, made: np.ndarray) -> np.ndarray:
+    found = (sightings > 0) & (made > 1)
+    shares = np.array([sightings[found] == 1, sightings[found] == made[found]])
+    return shares.sum(axis=1) / max(found.sum(), 1)
 
 
 def _beside(observed: np.ndarray, simulated: np.ndarray, probability: float) -> pd.DataFrame:

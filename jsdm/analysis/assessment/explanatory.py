@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from jsdm.analysis.assessment.metrics import rmse, species_scores, squared_correlation
 from jsdm.analysis.posterior.memo import remembered
 from jsdm.analysis.posterior.result import Result
-from jsdm.analysis.prediction.expectations import expected
-from jsdm.analysis.prediction.likelihood import factor_samples
+from jsdm.analysis.prediction.expectations import SEEN, given_factors
 from jsdm.analysis.prediction.predict import predict_rows, row_blocks
 from jsdm.analysis.prediction.predictor import Predictor
 from jsdm.analysis.prediction.request import Query, make_query
@@ -36,11 +37,14 @@ def explanatory_power(result: Result, *, most: int | None = None) -> pd.DataFram
     predictor, layout = Predictor.of(result, most), model.responses.layout
     kinds = ("mean",) if layout.only_presence else ("mean", "presence")
     queries = [make_query(model, kind=kind) for kind in kinds]
-    anywhere = unplaced_rows(model, model.community.sites)
+    if model.detection is not None:
+        queries = [replace(queries[0], kind=SEEN)]
+    fitted = fitted_rows(model)
+    anywhere = replace(unplaced_rows(model, model.community.sites), visits=fitted.visits)
     marginal = [predict_rows(predictor, query, anywhere) for query in queries]
     own = marginal
     if model.levels:
-        own = _given_own_factors(predictor, queries, fitted_rows(model), model.responses.values)
+        own = _given_own_factors(predictor, queries, fitted, model.responses.values)
     has_amounts = layout.by_species(lambda family: family.has_amounts)
     records = y.where(np.broadcast_to(has_amounts, y.shape), np.sign(y))
     return _scores(records, own).join(_scores(records, marginal).add_prefix(MARGINAL))
@@ -71,19 +75,9 @@ def _given_own_factors(
     A fit does not store the factors of single rows, so under each draw they are integrated over
     their law given the row's records. The draws have seen those records, and need no weights.
     """
-    layout, loadings = predictor.layout, predictor.draws.loadings
-    answers = np.empty((len(queries), layout.n_species, len(rows)))
+    answers = np.empty((len(queries), predictor.layout.n_species, len(rows)))
+    kinds = [query.kind for query in queries]
     for part in row_blocks(predictor, rows.usable, _POINTS):
-        own, values = (
-            rows[part],
-            np.empty((len(queries), len(loadings), layout.n_species, len(part))),
-        )
-        samples = factor_samples(predictor, own, predictor.factors(own), records[part], _POINTS)
-        for draw, sample in enumerate(samples):
-            linear = sample.linear + loadings[draw][:, sample.free] @ sample.deviations
-            law = predictor.law(own, linear, slice(draw, draw + 1))
-            for query, out in zip(queries, values, strict=True):
-                at_points = expected(layout, law, query.kind)
-                out[draw] = np.einsum("mji,mi->ji", at_points, sample.weights)
+        values, _ = given_factors(predictor, rows[part], records[part], kinds, _POINTS)
         answers[..., part] = [q.summarise(v)[0] for q, v in zip(queries, values, strict=True)]
     return [q.table(answer.T, rows.labels) for q, answer in zip(queries, answers, strict=True)]

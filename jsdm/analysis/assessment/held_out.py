@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,14 @@ from jsdm.analysis.assessment.plug_in import plug_in_score
 from jsdm.analysis.assessment.scores import predictive_score
 from jsdm.analysis.posterior.mixing import mixing
 from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.prediction.expectations import SEEN
 from jsdm.analysis.prediction.predict import predict_rows, predictor_for
 from jsdm.analysis.prediction.predictor import Predictor
-from jsdm.analysis.prediction.request import make_query
+from jsdm.analysis.prediction.request import Query, make_query
 from jsdm.analysis.prediction.sites import Rows, conditions, held_out_rows
 from jsdm.common.wording import counted
 from jsdm.community.community import Community
+from jsdm.model.observations import Observations
 from jsdm.model.specification import Specification
 
 #: The draws of each fold's fit that predict its held-out sites.
@@ -87,18 +89,20 @@ class CrossValidation:
 def score_held_out(result: Result, unseen: Community, species_fold: np.ndarray | None) -> HeldOut:
     """Score a fit on other sites. Each fold of species is also predicted given all the others."""
     model, predictor = result.model, predictor_for(result, HELD_OUT_DRAWS)
-    rows, values = held_out_rows(model, unseen), model.responses.encode(unseen.y)
+    observed = Observations(unseen, model.observations.visits)
+    rows, values = held_out_rows(model, observed), model.responses.encode(observed.units.y)
     scores = {
         "joint": predictive_score(predictor, rows, values),
         "plug_in": plug_in_score(predictor, rows, values),
     }
     tables = {}
-    for kind in ("mean",) if model.responses.layout.only_presence else ("mean", "presence"):
-        tables[kind] = predict_rows(predictor, make_query(model, kind=kind), rows)
+    queries = {"mean": make_query(model)}
+    if model.detection is not None or not model.responses.layout.only_presence:
+        queries["presence"] = replace(make_query(model, kind="presence"), kind=SEEN)
+    for kind, query in queries.items():
+        tables[kind] = predict_rows(predictor, query, rows)
         if species_fold is not None:
-            tables[_GIVEN + kind] = _given_others(
-                model, predictor, rows, values, species_fold, kind
-            )
+            tables[_GIVEN + kind] = _given_others(predictor, query, rows, values, species_fold)
     return HeldOut(rows, pd.DataFrame(scores, rows.labels), tables, _unmixed(result))
 
 
@@ -132,14 +136,9 @@ def pool(
 
 
 def _given_others(
-    model: Specification,
-    predictor: Predictor,
-    rows: Rows,
-    values: np.ndarray,
-    species_fold: np.ndarray,
-    kind: str,
+    predictor: Predictor, query: Query, rows: Rows, values: np.ndarray, species_fold: np.ndarray
 ) -> pd.DataFrame:
-    query, table = make_query(model, kind=kind), np.empty((len(rows), len(species_fold)))
+    table = np.empty((len(rows), len(species_fold)))
     for fold in np.unique(species_fold):
         hidden = species_fold == fold
         given = np.where(hidden[predictor.layout.species], np.nan, values)

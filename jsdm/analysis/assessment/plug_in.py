@@ -67,6 +67,7 @@ def _posterior_mean(predictor: Predictor, rows: Rows) -> _PlugIn:
         range=np.zeros((1, loadings.shape[1], 2)),
         factor_level=np.repeat(np.array(levels, int), [vectors.shape[1] for vectors, _ in parts]),
         unit_factors={},
+        detection=draws.detection.mean(axis=0)[None],
     )
     return _PlugIn(**vars(replace(predictor, draws=mean)), source=predictor, shrink=shrink)
 

@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from jsdm.analysis.posterior.draws import spaced_draws
 from jsdm.analysis.posterior.result import Result
+from jsdm.analysis.prediction.expectations import SEEN, marginal
 from jsdm.analysis.prediction.predict import row_blocks
 from jsdm.analysis.prediction.predictor import Predictor
 from jsdm.analysis.prediction.simulation import generator
@@ -26,6 +27,11 @@ def residuals(result: Result, *, seed: int | None = 0) -> pd.DataFrame:
     nodes = ndtri((np.random.default_rng(0).permutation(_DRAWS) + 0.5) / _DRAWS)[:, None, None]
     shares = rng.random(values.shape)
     for part in row_blocks(predictor, rows.usable):
+        if rows.visits is not None:
+            unseen = 1 - marginal(predictor, rows[part], SEEN).mean(axis=0).T
+            below, through = np.where(values[part] > 0, unseen, 0), np.fmax(values[part], unseen)
+            shares[part] = below + shares[part] * (through - below)
+            continue
         for family, law in predictor.layout.laws(predictor.marginal_law(rows[part])):
             cells = np.ix_(part, family.columns)
             below, through = family.cdf(law, np.nan_to_num(values[cells]).T, nodes)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,11 @@ from scipy.special import logsumexp
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.likelihood import log_likelihood_blocks
 from jsdm.analysis.prediction.predictor import Predictor
-from jsdm.analysis.prediction.records import encode_at, matched, read_records
+from jsdm.analysis.prediction.records import encode_at, matched, read_records, visited_rows
 from jsdm.analysis.prediction.sites import Rows, conditions, rows_at, scored_rows, site_table
 from jsdm.common.wording import counted, listing, source_of
 from jsdm.errors import InputError
+from jsdm.model.specification import Specification
 
 #: The draws that a score uses unless told.
 MOST_DRAWS = 800
@@ -76,6 +77,19 @@ def log_probability(
 ) -> pd.Series:
     """The joint posterior predictive log-probability of each row of `y`."""
     model = result.model
+    rows, values = _recorded_rows(model, y, sites, unknown)
+    predictor = Predictor.of(result, MOST_DRAWS if most is None else most)
+    scores = predictive_score(predictor, rows, values)
+    series = pd.Series(scores, rows.labels, name="log_probability")
+    series.attrs["conditions"] = conditions(model, rows)
+    return series
+
+
+def _recorded_rows(
+    model: Specification, y: Any, sites: Any, unknown: str
+) -> tuple[Rows, np.ndarray]:
+    if model.detection is not None:
+        return visited_rows(model, y, sites, "response", unknown)
     records = read_records(model, y, "response")
     source = records.attrs["source"]
     if sites is None:
@@ -85,11 +99,7 @@ def log_probability(
         table = site_table(model, sites)
         positions = matched(records.index, table.index, "site", source, source_of(table, "sites"))
         rows = rows_at(model, table.iloc[positions], unknown)
-    predictor = Predictor.of(result, MOST_DRAWS if most is None else most)
-    scores = predictive_score(predictor, rows, encode_at(model, records, rows))
-    series = pd.Series(scores, records.index, name="log_probability")
-    series.attrs["conditions"] = conditions(model, rows)
-    return series
+    return replace(rows, labels=records.index), encode_at(model, records, rows)
 
 
 def predictive_score(

@@ -12,6 +12,7 @@ COUNT      the count             the size; so too for TRUNCATED
 BINOMIAL   the successes         the failures
 LOGNORMAL  the count             the noise variance
 COVER      the latent value      -1 or 1 if that is a bound, and else 0
+MISSABLE   -1 or 1               the chance of a miss if present; 0 if seen
 =========  ====================  ========================================
 
 Terms that do not depend on the linear predictor are left to the caller.
@@ -22,7 +23,16 @@ from typing import Any
 
 import numpy as np
 
-from jsdm.numerics.cell_kinds import BINOMIAL, COUNT, COVER, GAUSSIAN, PROBIT, RANKED, TRUNCATED
+from jsdm.numerics.cell_kinds import (
+    BINOMIAL,
+    COUNT,
+    COVER,
+    GAUSSIAN,
+    KINDS,
+    PROBIT,
+    RANKED,
+    TRUNCATED,
+)
 from jsdm.numerics.cell_likelihoods import (
     censored_cell,
     count_cell,
@@ -35,6 +45,8 @@ from jsdm.numerics.compiler.kernels import inline, inner
 from jsdm.numerics.compiler.lanes import lanes
 from jsdm.numerics.normal import log_cdf, split_cdf
 
+#: Whether a species was ever seen on some visits. The sampler has no such kind.
+MISSABLE = len(KINDS)
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2.0 * math.pi)
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
 _LOG_WEIGHTS = np.log(_WEIGHTS / _WEIGHTS.sum()) + _NODES**2 / 2
@@ -48,6 +60,8 @@ def expansion(kind: int, linear: Any, first: Any, second: Any) -> tuple[Any, Any
     """
     if kind == PROBIT:
         return _binary(linear, first)
+    if kind == MISSABLE:
+        return _missable(linear, first, second)
     if kind == COVER:
         return _censored(linear, first, second)
     if kind == GAUSSIAN:
@@ -75,6 +89,16 @@ def _binary(linear: Value, sign: Value) -> tuple[Value, Value, Value, Value]:
     part, exponent, hazard = split_cdf.formula(sign * linear)
     curvature = _within_unit(hazard * (hazard + sign * linear))
     return part, exponent, sign * hazard, curvature
+
+
+@elementwise
+def _missable(linear: Value, sign: Value, missed: Value) -> tuple[Value, Value, Value, Value]:
+    part, exponent, hazard = split_cdf.formula(sign * linear)
+    plain = (1 - missed) * part * exp.formula(exponent)
+    mixed, whole = missed > 0, missed + plain + 1e-300
+    slope = sign * hazard * where(mixed, plain / whole, 1)
+    exponent = where(mixed, log.formula(whole), exponent)
+    return where(mixed, 1, part), exponent, slope, _within_unit(slope * (slope + linear))
 
 
 @elementwise

@@ -25,7 +25,7 @@ def as_reported(model: Specification, draw: dict[str, np.ndarray]) -> dict[str, 
     The columns of those may be nearly collinear, so that coefficients are huge and nearly cancel.
     What this returns must therefore stay in double precision.
     """
-    sites = model.design
+    sites, visits = model.design, model.detection and model.detection.design
     designs_by_axis = {
         "coef": (None, sites),
         "trait_effect": (sites, model.trait_design),
@@ -34,6 +34,9 @@ def as_reported(model: Specification, draw: dict[str, np.ndarray]) -> dict[str, 
         "further_coef_covariance": (None, sites, sites),
         "factor_shift": (sites,),
         "sparsity_effect": (model.sparsity_design,),
+        "detection_coef": (None, visits),
+        "detection_trait_effect": (visits, model.trait_design),
+        "detection_coef_covariance": (visits, visits),
     }
     reported = dict(draw)
     for key in draw:

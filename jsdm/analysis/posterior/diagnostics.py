@@ -32,6 +32,9 @@ NOUNS = {
     "phylogenetic_signal": "phylogenetic signal",
     "dispersion": "dispersions",
     "noise_variance": "noise variances",
+    "detection": "coefficients of detection",
+    "detection_trait_effect": "trait effects on detection",
+    "detection_signal": "phylogenetic signal in detection",
 }
 ADVISORY = ("n_factors", "variance_explained")
 """These wander slowly even when all that they are made of has settled, so they decide nothing."""

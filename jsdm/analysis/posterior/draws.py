@@ -21,6 +21,7 @@ class Draws:
     range: np.ndarray  #: (S, K, 2), as `ranges_of` gives
     factor_level: np.ndarray  #: (K,) the position of each factor's level
     unit_factors: dict[int, np.ndarray]  #: (S, units, the level's factors), by level position
+    detection: np.ndarray  #: (S, p, terms of detection), if rows are visits
 
     def __len__(self) -> int:
         return len(self.index)
@@ -96,6 +97,7 @@ def flatten(result: Result, most: int | None = None, *, index: np.ndarray | None
         cutpoints=optional("cutpoints", np.inf, p, 0),
         range=ranges_of(result, chosen),
         factor_level=factor_levels(result),
+        detection=optional("detection_coef", 0.0, p, 0),
         unit_factors={i: pick(result, f"unit_factors_{i}", chosen) for i in stored},
     )
 

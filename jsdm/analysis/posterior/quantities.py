@@ -12,11 +12,18 @@ import pandas as pd
 import xarray as xr
 
 from jsdm.analysis.posterior.covariance import factor_columns, factor_variance, noise_variance
+from jsdm.analysis.posterior.detection import detection_of
 from jsdm.analysis.posterior.draws import by_group, pick, spaced_draws
 from jsdm.analysis.posterior.result import Result
 from jsdm.model.specification import prior_units
 
 ALL_LEVELS = "all levels"
+#: The quantities of the detection layer, with the names that it has for them.
+OF_DETECTION = {
+    "detection": "coef",
+    "detection_trait_effect": "trait_effect",
+    "detection_signal": "phylogenetic_signal",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +56,7 @@ def available(result: Result) -> dict[str, Callable[[Result], Quantity]]:
         "time_range": "time_range" in posterior,
         "surface_scale": bool(model.surfaces),
         "phylogenetic_signal": "phylogenetic_signal" in posterior,
+        **{name: f"detection_{variable}" in posterior for name, variable in OF_DETECTION.items()},
         **free,
     }
     return {name: give for name, give in _QUANTITIES.items() if applies.get(name, True)}
@@ -150,6 +158,10 @@ def _of_species(name: str) -> Callable[[Result], Quantity]:
     return give
 
 
+def _of_detection(name: str, result: Result) -> Quantity:
+    return _QUANTITIES[name](detection_of(result))
+
+
 _QUANTITIES: dict[str, Callable[[Result], Quantity]] = {
     "coef": _coefficients,
     "trait_effect": _trait_effects,
@@ -160,4 +172,5 @@ _QUANTITIES: dict[str, Callable[[Result], Quantity]] = {
     "surface_scale": _surface_scales,
     "phylogenetic_signal": _signal,
     **{name: _of_species(name) for name in _OF_SPECIES},
+    **{name: partial(_of_detection, own) for name, own in OF_DETECTION.items()},
 }

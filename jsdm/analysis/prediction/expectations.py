@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import softmax
 
@@ -12,32 +14,58 @@ from jsdm.analysis.prediction.sites import Rows
 from jsdm.model.families.base import Law
 from jsdm.model.responses import Layout
 
+#: A kind of value, beside "mean" and "presence": the chance of a record above 0 on any visit.
+SEEN = "seen"
 _LEAST_SHARE = 0.25  # of the draws, as the effective number that weights must leave
 _HALVINGS = 24
 
 
 def marginal(predictor: Predictor, rows: Rows, kind: str) -> np.ndarray:
-    """The "mean" or "presence" as (draws, species, rows), with unknown factors integrated out."""
-    return expected(predictor.layout, predictor.marginal_law(rows), kind)
+    """A `kind` of value as (draws, species, rows), with unknown factors integrated out."""
+    values = expected(predictor.layout, predictor.marginal_law(rows), kind)
+    if kind == SEEN and rows.visits is not None:
+        values *= 1 - rows.visits.missed(predictor.draws.detection)
+    return values
 
 
 def conditional(
     predictor: Predictor, rows: Rows, given: np.ndarray, kind: str
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray | None]:
     """As `marginal` given some encoded records, with the weights (draws, rows) that they give."""
+    points = points_for(len(predictor.draws))
+    (values,), log_likelihood = given_factors(predictor, rows, given, [kind], points)
+    recorded = decoded(predictor.layout, given.T, kind)
+    if rows.visits is not None:
+        recorded[recorded == 0] = np.nan
+    weights = None if rows.were_fitted else _draw_weights(log_likelihood)
+    return np.where(np.isnan(recorded), values, recorded), weights
+
+
+def given_factors(
+    predictor: Predictor, rows: Rows, given: np.ndarray, kinds: Sequence[str], points: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """(kinds, draws, species, rows) under the factors that records imply; and their likelihood.
+
+    Where visits did not find a species, its chance of presence allows for that.
+    """
     factors, loadings = predictor.factors(rows), predictor.draws.loadings
-    values = np.empty((len(loadings), predictor.layout.n_species, len(rows)))
+    values = np.empty((len(kinds), len(loadings), predictor.layout.n_species, len(rows)))
     log_likelihood = np.empty((len(loadings), len(rows)))
-    samples = factor_samples(predictor, rows, factors, given, points_for(len(loadings)))
-    for draw, sample in enumerate(samples):
+    for draw, sample in enumerate(factor_samples(predictor, rows, factors, given, points)):
         linear = sample.linear + loadings[draw][:, sample.free] @ sample.deviations
         law = predictor.law(rows, linear, slice(draw, draw + 1))
-        values[draw] = np.einsum(
-            "mji,mi->ji", expected(predictor.layout, law, kind), sample.weights
-        )
+        for kind, out in zip(kinds, values, strict=True):
+            own = expected(predictor.layout, law, kind)
+            if rows.visits is not None:
+                missed = rows.visits.missed(predictor.draws.detection[draw : draw + 1])
+                if kind == SEEN:
+                    own *= 1 - missed
+                else:
+                    hidden = own * np.where(given.T == 0, missed, 1.0)
+                    own = hidden / (hidden + (1 - own) + 1e-300)
+            out[draw] = np.einsum("mji,mi->ji", own, sample.weights)
         log_likelihood[draw] = sample.log_likelihood
-    recorded = decoded(predictor.layout, given.T, kind)
-    return np.where(np.isnan(recorded), values, recorded), _draw_weights(log_likelihood)
+    return values, log_likelihood
 
 
 def _draw_weights(log_likelihood: np.ndarray) -> np.ndarray:

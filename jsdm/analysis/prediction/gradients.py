@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from jsdm.analysis.posterior.detection import on_scale
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.covariates import class_columns, fitted_columns
 from jsdm.analysis.prediction.predict import predict_rows, predictor_for
@@ -41,6 +42,7 @@ def response_curve(
     or follow the variable, and `attrs["others"]` lists their values. Every level's factors are
     integrated out.
     """
+    result, kind = on_scale(result, kind)
     model, fitted = result.model, fitted_columns(result.model)
     points = whole_number("points", points, 2)
     check_probability(probability)

@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jsdm.analysis.integration.densities import MISSABLE
 from jsdm.analysis.integration.laplace import importance_sample, make_integrand, pad
 from jsdm.analysis.integration.nodes import points_for, sobol_nets, streams_of
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.predictor import Factors, Predictor
 from jsdm.analysis.prediction.sites import Rows, blocks, fitted_rows, scored_rows
+from jsdm.analysis.prediction.visits import Visits
 from jsdm.model.families.base import Law
 from jsdm.model.responses import Layout
 from jsdm.numerics.cell_kinds import GAUSSIAN, check_kinds
@@ -98,6 +100,8 @@ def factor_samples(
         own = slice(draw, draw + 1)
         (linear,) = predictor.linear(rows, factors, own)
         constant = records.set_law(predictor.law(rows, linear[None], own))
+        if rows.visits is not None:
+            constant = records.set_visits(rows.visits, predictor.draws.detection[draw])
         integrand = make_integrand(
             records.kinds, records.cells, records.columns, linear, loadings, factors.deviation[draw]
         )
@@ -140,3 +144,10 @@ class _Records:
         if changing:
             self.cells = pad(self._cells[self.columns])
         return np.sum(list(self._constants.values()), axis=0)
+
+    def set_visits(self, visits: Visits, coef: np.ndarray) -> np.ndarray:
+        """Let a species be missed. Give the terms of the visits to units where it was seen."""
+        log_chance, seen = visits.log_chance(coef, visits.signs), self._values > 0
+        self._cells[:, 1] = np.where(seen, 0.0, np.exp(log_chance))
+        self.cells, self.kinds[:] = pad(self._cells[self.columns]), MISSABLE
+        return (log_chance * seen).sum(axis=0)

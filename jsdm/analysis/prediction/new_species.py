@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import expit
 
 from jsdm.analysis.posterior.basis import prior_root
+from jsdm.analysis.posterior.detection import on_scale
 from jsdm.analysis.posterior.draws import Draws, by_group, pick
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction.predict import note_unusable, predict_rows, predictor_for
@@ -41,6 +42,7 @@ def predict_species(
     most: int | None = None,
 ) -> pd.DataFrame:
     """Sites by new species. Their coefficients and loadings are drawn from the fitted priors."""
+    result, kind = on_scale(result, kind)
     model = result.model
     needed = [*model.trait_design.columns, *model.sparsity_design.columns]
     table = read_traits(traits, model.community, needed)

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from jsdm.analysis.integration.nodes import points_for
+from jsdm.analysis.posterior.detection import on_scale
 from jsdm.analysis.posterior.result import Result
-from jsdm.analysis.prediction.expectations import conditional, marginal
+from jsdm.analysis.prediction.expectations import SEEN, conditional, marginal
 from jsdm.analysis.prediction.predictor import Predictor
 from jsdm.analysis.prediction.rare import with_rare
-from jsdm.analysis.prediction.records import encode_given
+from jsdm.analysis.prediction.records import encode_given, visited_rows
 from jsdm.analysis.prediction.request import Query, query_of_all
 from jsdm.analysis.prediction.sites import Rows, blocks, rows_at
 from jsdm.common.wording import counted
@@ -45,9 +46,13 @@ def predict(
     client: Any = None,
 ) -> pd.DataFrame:
     """Sites by species, richness or traits. With `probability`: mean, lower and upper of each."""
+    result, kind = on_scale(result, kind)
     query = query_of_all(result, of, kind, probability)
-    rows = rows_at(result.model, sites, unknown)
-    values = encode_given(result.model, given, rows)
+    if result.model.detection is not None and given is not None:
+        rows, values = visited_rows(result.model, given, sites, "given", unknown)
+    else:
+        rows = rows_at(result.model, sites, unknown)
+        values = encode_given(result.model, given, rows)
     note_unusable(int((~rows.usable).sum()))
     predictor = predictor_for(result, most, given is not None)
     return predict_rows(predictor, query, rows, values, jobs=jobs, client=client)
@@ -142,7 +147,7 @@ def row_blocks(predictor: Predictor, chosen: np.ndarray, points: int = 1) -> Ite
 def _has_shortcut(predictor: Predictor, query: Query) -> bool:
     """Whether only mean probabilities are needed, and every site has the same variance."""
     linear_in_draws = query.probability is None and query.of != "traits"
-    plain = predictor.is_uniform and predictor.layout.only_presence
+    plain = predictor.is_uniform and predictor.layout.only_presence and query.kind != SEEN
     return bool(linear_in_draws and plain)
 
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jsdm.analysis.prediction.sites import Rows
+from jsdm.analysis.prediction.sites import Rows, fitted_rows, needed_columns, rows_at, site_table
+from jsdm.analysis.prediction.visits import Visits
 from jsdm.common.labels import align, label_text, repeated
 from jsdm.common.wording import listing, source_of
 from jsdm.community.community import Community
@@ -18,7 +20,11 @@ from jsdm.model.backbone import RareSpecies
 from jsdm.model.families import find_family
 from jsdm.model.response_checks import cell_problems, check_limits
 from jsdm.model.specification import Specification
+from jsdm.model.visits import check_steady, units_of
 from jsdm.reading.read import read_community
+
+#: What `given` is, for the visits that were fitted.
+OWN = "visits"
 
 
 def read_records(model: Specification, records: Any, what: str) -> pd.DataFrame:
@@ -53,6 +59,10 @@ def encode_given(model: Specification, given: Any, rows: Rows) -> np.ndarray | N
     """What is known at these sites, encoded. Sites and species that are left out are unknown."""
     if given is None:
         return None
+    if model.detection is not None:
+        raise InputError("A map of occupancy takes no given records. Use fit.predict for that.")
+    if _is_own(given):
+        raise InputError(f"given={OWN!r} is for the occupancy of a model with visits=.")
     records, sites = read_records(model, given, "given"), rows.labels
     positions = matched(records.index, sites, "site", records.attrs["source"], "the sites table")
     if len(np.unique(positions)) < len(positions):
@@ -61,6 +71,46 @@ def encode_given(model: Specification, given: Any, rows: Rows) -> np.ndarray | N
     values = np.full((len(sites), len(model.responses.labels)), np.nan)
     values[positions] = encode_at(model, records, rows[positions])
     return values
+
+
+def visited_rows(
+    model: Specification, given: Any, sites: Any, what: str, unknown: str
+) -> tuple[Rows, np.ndarray]:
+    """The units of some visits, and whether each species was ever seen there.
+
+    `sites` has a row for each visit. Without the columns that name units, each is a unit.
+    """
+    assert model.detection is not None
+    if _is_own(given):
+        if sites is not None:
+            raise InputError(f"given={OWN!r} is for the fitted units. Leave out the sites.")
+        return replace(fitted_rows(model), were_fitted=True), model.responses.values
+    y, keys = read_records(model, given, what), model.observations.visits
+    table, source = model.all_rows.sites, y.attrs["source"]
+    if sites is not None:
+        table = site_table(model, sites)
+        table = table.assign(
+            **site_table(model.detection, sites)[[*model.detection.design.columns]]
+        )
+    y = y[y.notna().any(axis=1)]
+    if y.empty:
+        raise InputError(f"{source} has no record. Give at least one.")
+    table = table.iloc[matched(y.index, table.index, "visit", source, "the table of visits")]
+    unit, labels = np.arange(len(y)), y.index
+    if set(keys) <= set(table.columns):
+        unit, labels = units_of(table, keys)
+    check_steady(table, unit, needed_columns(model))
+    if sites is None:
+        rows = fitted_rows(model)[model.community.y.index.get_indexer(labels)]
+    else:
+        first = table.iloc[np.unique(unit, return_index=True)[1]].set_axis(labels)
+        rows = rows_at(model, first, unknown)
+    visits = Visits.of(unit, model.detection.design.apply(table), y)
+    return replace(rows, visits=visits), model.responses.encode(y.groupby(unit).max())
+
+
+def _is_own(given: Any) -> bool:
+    return isinstance(given, str) and given == OWN
 
 
 def encode_at(model: Specification, records: pd.DataFrame, rows: Rows) -> np.ndarray:

@@ -91,7 +91,8 @@ def make_query(
 ) -> Query:
     """Check what the user asked for."""
     if kind not in ("mean", "presence"):
-        raise InputError(f"kind is 'mean' or 'presence', not {kind!r}.")
+        more = " With visits, it may be 'occupancy' or 'detection'." * bool(model.detection)
+        raise InputError(f"kind is 'mean' or 'presence', not {kind!r}.{more}")
     if of not in ("species", "richness", "traits"):
         raise InputError(f"of is 'species', 'richness' or 'traits', not {of!r}.")
     if probability is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ def simulate(
             f"{replicates:,} replicates of {len(rows):,} sites and {len(species):,} species are "
             f"more than {_MOST_CELLS:,} values. Ask for fewer at a time."
         )
+    rows = replace(rows, visits=None)
     records = np.vstack(list(replicate_records(result, rows, replicates, generator(seed))))
     index = pd.MultiIndex.from_product(
         [range(replicates), rows.labels], names=["replicate", rows.labels.name or "site"]
@@ -49,7 +51,10 @@ def generator(seed: int | None) -> np.random.Generator:
 def replicate_records(
     result: Result, rows: Rows, replicates: int, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
-    """Yield (sites, species) in the user's units, each under a random draw."""
+    """Yield (sites, species) in the user's units, each under a random draw.
+
+    For rows with visits, a record is the number of those on which the species is seen.
+    """
     chosen = np.resize(rng.permutation(spaced_draws(result)), replicates)
     _, _, *shape = result.posterior["loadings"].shape
     for batch in blocks(replicates, _VALUES_AT_ONCE // ((len(rows) + shape[0]) * shape[1] or 1)):
@@ -58,7 +63,10 @@ def replicate_records(
         for draw in range(len(predictor.draws)):
             linear = _draw_linear(predictor, rows, factors, draw, rng)
             law = predictor.law(rows, linear[None], slice(draw, draw + 1))
-            yield predictor.layout.decode(_draw_records(predictor.layout, law, rng)).T
+            records = predictor.layout.decode(_draw_records(predictor.layout, law, rng))
+            if rows.visits is not None:
+                records *= rows.visits.sightings(predictor.draws.detection[draw], rng)
+            yield records.T
 
 
 def _draw_linear(

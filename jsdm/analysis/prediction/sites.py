@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jsdm.analysis.prediction.visits import Visits
 from jsdm.common.no_value import missing_codes
 from jsdm.common.wording import listing, source_of
 from jsdm.community.community import Community
@@ -22,7 +23,7 @@ from jsdm.formula.evaluation import Evaluator
 from jsdm.model.groupings import Grouping
 from jsdm.model.levels import Kind, time_column, unit_columns
 from jsdm.model.multipliers import Multiplier
-from jsdm.model.observations import Effort
+from jsdm.model.observations import Effort, Observations
 from jsdm.model.specification import Specification
 from jsdm.model.surfaces import Surface, basis_of, surface_points
 from jsdm.numerics.compiler.lanes import WIDTH
@@ -54,9 +55,12 @@ class Rows:
     units: tuple[Units, ...]
     multipliers: np.ndarray  #: (levels, rows) of the factors
     surfaces: tuple[Surface, ...]
-    points: np.ndarray | None = (
-        None  #: for the surfaces; None if the rows lie nowhere in particular
-    )
+    #: For the surfaces; None if the rows lie nowhere in particular.
+    points: np.ndarray | None = None
+    #: If they are given, the rows' records say only whether a species was ever seen.
+    visits: Visits | None = None
+    #: Whether the records that go with these rows were fitted, so that the draws have seen them.
+    were_fitted: bool = False
 
     @cached_property
     def regressors(self) -> np.ndarray:
@@ -72,7 +76,9 @@ class Rows:
         units = tuple(level[rows] for level in self.units)
         by_row = self.labels[rows], self.design[rows], self.effort[rows], self.usable[rows]
         points = None if self.points is None else self.points[rows]
-        return Rows(*by_row, units, self.multipliers[:, rows], self.surfaces, points)
+        visits = self.visits and self.visits[rows]
+        by = self.multipliers[:, rows]
+        return Rows(*by_row, units, by, self.surfaces, points, visits, self.were_fitted)
 
 
 def blocks(count: int, most: int) -> Iterator[slice]:
@@ -88,7 +94,17 @@ def fitted_rows(model: Specification) -> Rows:
     by_row = model.community.y.index, model.design.matrix, model.observations.effort
     multipliers = _multipliers(model, count, lambda own: own.fitted)
     points = surface_points(model.surfaces, model.community)
-    return Rows(*by_row, np.ones(count, bool), units, multipliers, model.surfaces, points)
+    usable, visits = np.ones(count, bool), visits_of(model, model.observations)
+    return Rows(*by_row, usable, units, multipliers, model.surfaces, points, visits)
+
+
+def visits_of(model: Specification, observed: Observations) -> Visits | None:
+    """The visits to some units, if the model has them."""
+    if model.detection is None:
+        return None
+    design, rows = model.detection.design, observed.rows
+    matrix = design.matrix if observed is model.observations else design.apply(rows.sites)
+    return Visits.of(observed.unit, matrix, rows.y)
 
 
 def scored_rows(model: Specification) -> Rows:
@@ -123,15 +139,16 @@ def rows_at(model: Specification, sites: Any, unknown: str = "error") -> Rows:
     return replace(rows, units=tuple(u[stand_ins] for u in _located(model, table.iloc[placed])))
 
 
-def held_out_rows(model: Specification, community: Community) -> Rows:
+def held_out_rows(model: Specification, observed: Observations) -> Rows:
     """The sites of another part of the community that the model was fitted to."""
+    community = observed.units
     places, none = with_coordinates(community), np.full(len(community.sites), -1)
     units = (Units(*level.locate(places, model.community, True), none) for level in model.levels)
     rows, points = (
         _new_rows(model, community.sites, "error"),
         surface_points(model.surfaces, community),
     )
-    return replace(rows, units=tuple(units), points=points)
+    return replace(rows, units=tuple(units), points=points, visits=visits_of(model, observed))
 
 
 def unplaced_rows(model: Specification, table: pd.DataFrame) -> Rows:

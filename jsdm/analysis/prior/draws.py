@@ -23,6 +23,7 @@ class Fixed:
     """Values to use in place of draws. `loadings` and `range` are by the name of the level."""
 
     coef: np.ndarray | None = None
+    detection: np.ndarray | None = None
     noise_variance: np.ndarray | None = None
     dispersion: np.ndarray | None = None
     phylogenetic_signal: float | None = None
@@ -51,6 +52,7 @@ class Parameters:
     phylogenetic_signal: np.ndarray  #: (groups,)
     levels: tuple[Factors, ...]
     surface_weights: np.ndarray  #: (p, functions)
+    detection: "Parameters | None"
 
 
 class PriorSampler:
@@ -60,6 +62,7 @@ class PriorSampler:
         self.model, (self.center, self.scale) = model, prior_units(model)
         self.sparsity_traits = model.sparsity_design.prior_matrix[model.responses.species]
         self._traits = model.trait_design.prior_matrix[model.responses.species]
+        self._visits = PriorSampler(model.detection) if model.detection else None
 
     def draw(self, rng: np.random.Generator, fixed: Fixed | None = None) -> Parameters:
         """Draw every parameter that is not `fixed`."""
@@ -72,7 +75,9 @@ class PriorSampler:
         if fixed.coef is not None:
             coef, effect = fixed.coef, np.full_like(effect, np.nan)
         noise, weights = self.noise(rng, fixed), self._surface_weights(rng)
-        return Parameters(coef, effect, *noise, signal, levels, weights * self.scale[:, None])
+        visits = self._visits.draw(rng, Fixed(fixed.detection)) if self._visits else None
+        weights = weights * self.scale[:, None]
+        return Parameters(coef, effect, *noise, signal, levels, weights, visits)
 
     def _surface_weights(self, rng: np.random.Generator) -> np.ndarray:
         sizes, groups = np.diff(self.model.surface_bounds), self.model.groups
@@ -200,7 +205,12 @@ def label_draws(model: Specification, draws: Sequence[Parameters]) -> xr.Dataset
         **({"group": list(model.groups.names[1:])} if len(model.groups) > 1 else {}),
     }
     named = {name: (("draw", *dims), np.asarray(data)) for name, (dims, data) in variables.items()}
-    return xr.Dataset(named, labels)
+    if model.detection is None:
+        return xr.Dataset(named, labels)
+    visits = label_draws(model.detection, [draw.detection for draw in draws if draw.detection])
+    renamed = {name: f"detection_{name}" for name in ("coef", *grouped)}
+    visits = visits[list(renamed)].rename(renamed | {"term": "detection_term"})
+    return xr.Dataset(named, labels).merge(visits, join="exact")
 
 
 def _side_by_side(

@@ -27,6 +27,7 @@ def fixed_values(model: Specification, given: Mapping[str, Any]) -> Fixed:
             "negative binomial or cover species",
         ),
         "phylogenetic_signal": (model.uses_phylogeny, "phylogeny"),
+        "detection": (model.detection, "visits"),
         "loadings": (model.levels, "random level"),
         "range": (placed, "spatial or temporal level"),
     }
@@ -36,6 +37,9 @@ def fixed_values(model: Specification, given: Mapping[str, Any]) -> Fixed:
     values: dict[str, Any] = {}
     if "coef" in given:
         values["coef"] = _array("coef", given["coef"], species, model.design.terms)
+    if "detection" in given and model.detection is not None:
+        terms = model.detection.design.terms
+        values["detection"] = _array("detection", given["detection"], species, terms)
     for name in {"noise_variance", "dispersion"} & set(given):
         values[name] = _positive(name, given[name], species)
     if "phylogenetic_signal" in given:

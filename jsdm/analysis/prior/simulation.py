@@ -38,12 +38,17 @@ def simulate(model: Specification, truth: Parameters, rng: np.random.Generator) 
         linear[:, model.responses.layout.by_column(lambda f: f.takes_offset)] += model.offset[
             :, None
         ]
-    community = copy.copy(model.community)
-    community.y = _responses(model, truth, linear, rng)
-    community.source, community.notes = "the simulated responses", ("The responses are simulated.",)
+    community, y = copy.copy(model.observations.rows), _responses(model, truth, linear, rng)
     labelled = label_draws(model, [truth]).isel(draw=0)
+    if model.detection is not None and truth.detection is not None:
+        labelled["occupied"] = (("site", "species"), y.to_numpy())
+        seen = simulate(model.detection, truth.detection, rng).community.y
+        y = seen * y.to_numpy()[model.observations.unit]
+    community.y = y
+    community.source, community.notes = "the simulated responses", ("The responses are simulated.",)
     labelled["factors"] = (("site", "factor"), np.hstack(factors))
-    return Simulation(community, labelled.assign_coords(site=community.y.index.rename("site")))
+    sites = model.community.y.index.rename("site")
+    return Simulation(community, labelled.assign_coords(site=sites))
 
 
 def _unit_factors(grouping: Grouping, level: Factors, rng: np.random.Generator) -> np.ndarray:

@@ -1,22 +1,26 @@
 """Estimates with their intervals and support, per standard deviation or in the user's units."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jsdm.analysis.posterior.covariance import BLOCK, draw_blocks
+from jsdm.analysis.posterior.detection import detection_of
 from jsdm.analysis.posterior.draws import pick
 from jsdm.analysis.posterior.memo import remembered
-from jsdm.analysis.posterior.quantities import available
+from jsdm.analysis.posterior.quantities import OF_DETECTION, available
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.summaries.many_terms import gradient_draws, inclusion
+from jsdm.analysis.summaries.occupancy import RATES, rate_summary
 from jsdm.analysis.summaries.trait_share import BEYOND_CHANCE, chance_level, share_draws
 from jsdm.common.arguments import check_choice, check_share
 from jsdm.errors import InputError, note
 from jsdm.formula.design import Design
 
 _SIGNED = ("coef", "trait_effect")
+_OF_VISITS = (*OF_DETECTION, *RATES)
 _INFLATED = 10
 
 
@@ -31,7 +35,12 @@ def summary(
 ) -> pd.DataFrame:
     """Mean, sd, central interval and, where a sign is at stake, support."""
     quantities = available(result)
-    optional = {"inclusion": result.model.selection, "gradient": result.model.reduction}
+    model, layer = result.model, detection_of(result) if quantity in _OF_VISITS else result
+    optional: dict[str, Any] = {"inclusion": model.selection, "gradient": model.reduction}
+    optional |= dict.fromkeys(RATES, model.detection)
+    if quantity in OF_DETECTION.keys() & quantities.keys():
+        own = OF_DETECTION[quantity]
+        return summary(layer, own, units=units, scale=scale, probability=probability)
     check_choice(
         "quantity",
         quantity,
@@ -49,6 +58,8 @@ def summary(
         shares = share_draws(result)
         table = describe(shares.to_numpy(), probability).set_axis(shares.columns)
         return table.drop(columns="support").join(chance_level(result))
+    if quantity in RATES:
+        return rate_summary(result, quantity, probability)
     if quantity == "inclusion":
         return inclusion(result)
     if quantity == "gradient":
@@ -72,6 +83,11 @@ def coefficient_table(result: Result) -> pd.DataFrame:
     if shrinkage(result, "marginal") is not None:
         parts.append(summary(result, scale="marginal").add_suffix("_marginal"))
     return pd.concat(parts, axis=1).reset_index()
+
+
+def species_rates(result: Result) -> pd.DataFrame:
+    """Each species' occupancy, rate of detection and visits needed, side by side."""
+    return pd.concat([summary(result, name).add_prefix(f"{name}_") for name in RATES], axis=1)
 
 
 def readable_units(result: Result) -> str:

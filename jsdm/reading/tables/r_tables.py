@@ -12,19 +12,29 @@ from jsdm.common.wording import listing
 from jsdm.errors import InputError
 from jsdm.reading.r_values import RObjectType, RValue, read_r_file
 from jsdm.reading.tables.header import numbered_names
+from jsdm.reading.tables.occupancy_lists import is_occupancy_list, occupancy_tables
 
 _VECTORS = (RObjectType.REAL, RObjectType.INT, RObjectType.LGL, RObjectType.STR)
 _SPARSE = ("dgCMatrix", "lgCMatrix", "ngCMatrix", "dgTMatrix")
 _DEEPEST = 3
 
 
-def r_tables(file: File) -> dict[str, RValue]:
+def r_tables(file: File) -> dict[str, RValue | pd.DataFrame]:
     """Find the tables by their names in R, such as "study$comm". A lone one is called ""."""
-    return dict(pair for item in read_r_file(file).items() for pair in _within(*item, 0))
+    found: dict[str, RValue | pd.DataFrame] = {}
+    for name, value in read_r_file(file).items():
+        if is_occupancy_list(value):
+            tables = occupancy_tables(value, file.name).items()
+            found |= {f"{name}${own}".lstrip("$"): table for own, table in tables}
+        else:
+            found |= dict(_within(name, value, 0))
+    return found
 
 
-def r_frame(table: RValue, source: str, notes: list[str]) -> pd.DataFrame:
+def r_frame(table: RValue | pd.DataFrame, source: str, notes: list[str]) -> pd.DataFrame:
     """Convert a table. A data frame's row names are its index, as R's write.csv gives them."""
+    if isinstance(table, pd.DataFrame):
+        return table
     try:
         if table.inherits("data.frame") or _is_s4_frame(table):
             return _from_data_frame(table, source, notes)

@@ -77,6 +77,7 @@ def unsupported(problem: Problem) -> list[str]:
             level.by is not None or level.most_factors < NO_LIMIT for level in levels
         ),
         "surfaces": problem.surfaces is not None,
+        "visits=": problem.detection is not None,
         "select=": problem.selection is not None,
         "reduce=": problem.reduction is not None,
         "a phylogeny": problem.kinship is not None,

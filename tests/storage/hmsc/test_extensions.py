@@ -31,5 +31,5 @@ def test_each_becomes_its_counterpart():
     assert models["distances"].levels[0].kind is Kind.DISTANCES
     assert models["deep"].levels[0].points.shape == (6, 3)
     fit = jsdm.read_hmsc(FILE, name="selection")
-    kept = (fit.posterior["coef"].sel(term="rain") != 0).mean(("chain", "draw"))
+    kept = (abs(fit.posterior["coef"].sel(term="rain")) > 1e-9).mean(("chain", "draw"))
     np.testing.assert_allclose(fit.summary("inclusion")["mean"], kept)
