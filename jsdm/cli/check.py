@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -106,7 +106,7 @@ def _check_terms(
 
 def _without_terms(model: ModelOptions) -> ModelOptions:
     """Give the same model with intercepts alone, so that its responses and levels are checked."""
-    unused = dict.fromkeys(
+    unused: dict[str, Any] = dict.fromkeys(
         ["trait_formula", "sparsity_formula", "offset", "reduce", "gradients", "detection"]
     )
     return replace(model, formula="1", smooth=False, select=False, **unused)

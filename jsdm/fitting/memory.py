@@ -126,5 +126,5 @@ def _draw_bytes(spec: Specification) -> float:
     per_factor = columns + terms + len(spec.sparsity_design.terms) + 2
     units = sum(len(grouping.units) for grouping in spec.levels if grouping.kind.keeps_factors)
     values = (columns + traits + terms) * terms + _FACTORS * (len(spec.levels) * per_factor + units)
-    values += _draw_bytes(spec.detection) / 8 if spec.detection else 0
-    return 8.0 * values + 4.0 * columns * sum(map(len, spec.surfaces))
+    detection = _draw_bytes(spec.detection) if spec.detection else 0
+    return 8.0 * values + detection + 4.0 * columns * sum(map(len, spec.surfaces))

@@ -83,13 +83,6 @@ class Progress:
             self._draw_in_notebook(None)
             self._console.out(text, highlight=False)
 
-    def say_compiling(self) -> None:
-        """Explain a wait that comes only once."""
-        self.say(
-            "Compiling what this model needs, once: seconds for a part of the sampler, "
-            "a minute or two for all of it."
-        )
-
     def update(self, done: int, total: int, stage: str) -> None:
         """Report that `done` sweeps of `total` are complete."""
         now = self._clock()

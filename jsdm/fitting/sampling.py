@@ -17,6 +17,7 @@ from jsdm.common.wording import counted
 from jsdm.fitting.backbone.stage import fit_rare
 from jsdm.fitting.chains import make_problem
 from jsdm.fitting.checkpoint import Checkpoint
+from jsdm.fitting.compiling import compile_for
 from jsdm.fitting.draw_log import DrawLog
 from jsdm.fitting.driver import Driver
 from jsdm.fitting.held_draws import ChosenDraws, held_in, hold, without_held
@@ -27,7 +28,6 @@ from jsdm.fitting.resources import Resources
 from jsdm.fitting.settings import Settings
 from jsdm.fitting.track import Track
 from jsdm.fitting.workers import ChainRecipe, ClusterWorkers, ThreadWorkers, Workers
-from jsdm.numerics.compiler.events import on_compile
 from jsdm.parallel import single_threaded_blas
 from jsdm.storage.arrays import scratch_file
 
@@ -56,7 +56,6 @@ class Sampling:
         with ExitStack() as stack:
             stack.callback(self._progress.clear)
             stack.enter_context(single_threaded_blas())
-            stack.enter_context(on_compile(self._progress.say_compiling))
             self._tracks = [self._open_track(stack, i) for i in range(self._settings.chains)]
             self._announce()
             self._workers = stack.enter_context(closing(self._make_workers()))
@@ -183,6 +182,7 @@ class Sampling:
             track.start = None
         if resources.client is not None:
             return ClusterWorkers(recipe, states, resources.client)
+        compile_for(recipe, resources, self._progress)
         return ThreadWorkers(recipe, states, resources.chains_at_once(chains))
 
     def _announce(self) -> None:

@@ -7,13 +7,13 @@ from dataclasses import replace
 from time import monotonic
 
 from jsdm.fitting.chains import make_problem
+from jsdm.fitting.compiling import compile_for
 from jsdm.fitting.length import sweep_seconds
 from jsdm.fitting.progress import Progress
 from jsdm.fitting.resources import Resources
 from jsdm.fitting.settings import Settings
 from jsdm.fitting.workers import ChainRecipe, ThreadWorkers
 from jsdm.model.specification import Specification
-from jsdm.numerics.compiler.events import on_compile
 from jsdm.parallel import single_threaded_blas
 
 #: A sweep's cost follows the number of factors, so a short warm-up finds them first.
@@ -37,9 +37,12 @@ def timed_sweep(model: Specification, settings: Settings, resources: Resources) 
     trial = replace(settings, warmup=warmup, thin=timed, planned_draws=1, tuning=None, stages=())
     threads = resources.threads_per_chain(model, settings.chains)
     at_once = resources.chains_at_once(settings.chains)
-    workers = ThreadWorkers(
-        ChainRecipe(make_problem(model), trial, threads), [None] * at_once, at_once
-    )
+    recipe, progress = ChainRecipe(make_problem(model), trial, threads), Progress()
+    try:
+        compile_for(recipe, resources, progress)
+    finally:
+        progress.clear()
+    workers = ThreadWorkers(recipe, [None] * at_once, at_once)
 
     def seconds_to(stop: int) -> float:
         started = monotonic()
@@ -47,6 +50,6 @@ def timed_sweep(model: Specification, settings: Settings, resources: Resources) 
             block.result()
         return monotonic() - started
 
-    with closing(workers), single_threaded_blas(), on_compile(Progress().say_compiling):
+    with closing(workers), single_threaded_blas():
         seconds_to(warmup)
         return seconds_to(warmup + timed) / timed * settings.chains / at_once

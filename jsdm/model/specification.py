@@ -46,6 +46,11 @@ class Specification:
     With `visits`, `community` has a row per unit, and `detection` is a model of the visits.
     """
 
+    responses: Responses
+    groups: Groups
+    levels: tuple[Grouping, ...]
+    detection: "Specification | None"
+
     def __init__(
         self,
         community: Community,
@@ -207,7 +212,7 @@ class Specification:
     ) -> None:
         self.observations = observations
         self.community = community = observations.units
-        self.detection: Specification | None = None
+        self.detection = None
         self.coefficient_prior = find_preset(self.preset).coefficients
         if self.selection is not None:
             self.coefficient_prior = replace(self.coefficient_prior, tau=0.0)

@@ -1,5 +1,7 @@
 """Each species' occupancy beside the share of units where it was seen, and its detection."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -27,7 +29,7 @@ def detection(result: Result, ax: Axes | None = None, *, species: object = None)
     lefts -= 2 * (across + _GAP)
     size = 3.0 if rows.named else 1.2
     with drawing(width, top + rows.height + 0.33 + MARGIN, ax) as canvas:
-        dot = {"ms": size * canvas.scale, "ls": "", "clip_on": False}
+        dot: dict[str, Any] = {"ms": size * canvas.scale, "ls": "", "clip_on": False}
         for left, block in zip(lefts, rows.blocks, strict=True):
             for place, (title, table) in enumerate(tables.items()):
                 start, y = left + place * (across + _GAP), np.arange(len(block)) + 0.5

@@ -81,6 +81,14 @@ class Chain:
             if self.sweeps <= max(self._warmup, 1):
                 rules.adapt(state, self.sweeps, self._warmup, self._start_factors)
 
+    def rehearse(self) -> None:
+        """Take every step once, with a factor at each level. The chain is of no use afterwards."""
+        for level in range(len(self.state.fields)):
+            if (held := self.state.level_columns(level)).start == held.stop:
+                rules.add_columns(self.state, level, 1)
+        for step in self.steps:
+            step.update(self.state)
+
     def snapshot(self) -> dict[str, np.ndarray]:
         """All that a new chain needs to go on from here."""
         visits = self.visits.snapshot() if self.visits else {}

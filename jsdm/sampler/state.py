@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jsdm.numerics.cell_kinds import COUNT, COVER, GAUSSIAN, LOGNORMAL, PROBIT, RANKED, latent_kinds
-from jsdm.numerics.compiler.kernels import version_for
+from jsdm.numerics.compiler.ahead import version_for
 from jsdm.numerics.compiler.lanes import padded, round_up
 from jsdm.numerics.random import new_stream
 from jsdm.sampler.arrays import Cells, Columns, Hierarchy, Products, Regression, Scratch

@@ -30,10 +30,10 @@ class Visits:
         self.records = Records(detection.unit, *signs, padded(*signs[1].shape))
         self._hierarchy = HierarchyUpdate(state)
         self._species = CollapsedUpdate(state, np.arange(len(state.cells.z)), has_latents=False)
-        both = {"visits": state, "records": self.records}
+        occupancy = partial(draw_occupancy, visits=state, records=self.records, ridge=not plain)
         self.steps = [
             Step("detection contrasts", lambda _: self._hierarchy.lay_out(state), _PERIOD),
-            Step("occupancy", partial(draw_occupancy, **both, ridge=not plain), _PERIOD),
+            Step("occupancy", occupancy, _PERIOD),
             Step("detection", self._update, _PERIOD),
             Step("misses", partial(draw_misses, records=self.records)),
         ]

@@ -199,20 +199,3 @@ def test_a_script_with_no_main_guard_runs_parallel_chains_and_logs_progress(tmp_
     assert done.stdout.split() == ["started", "200"]
     assert "% " in done.stderr
     assert " left\n" in done.stderr
-
-
-def test_the_first_run_says_that_it_is_compiling(monkeypatch, capsys):
-    import numba
-
-    def make_problem_with_new_code(model):
-        numba.njit(lambda: 1)()
-        return make_problem(model)
-
-    options = {**SHORT, "draws": 1, "progress": True}
-    fit_model(tiny_model(), **options)
-    capsys.readouterr()
-    fit_model(tiny_model(), **options)
-    assert "Compiling" not in capsys.readouterr().err
-    monkeypatch.setattr(sampling, "make_problem", make_problem_with_new_code)
-    fit_model(tiny_model(), **options)
-    assert capsys.readouterr().err.count("Compiling") == 1

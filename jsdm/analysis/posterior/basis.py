@@ -25,7 +25,7 @@ def as_reported(model: Specification, draw: dict[str, np.ndarray]) -> dict[str, 
     The columns of those may be nearly collinear, so that coefficients are huge and nearly cancel.
     What this returns must therefore stay in double precision.
     """
-    sites, visits = model.design, model.detection and model.detection.design
+    sites, visits = model.design, model.detection.design if model.detection else None
     designs_by_axis = {
         "coef": (None, sites),
         "trait_effect": (sites, model.trait_design),

@@ -48,6 +48,7 @@ def predict(
     """Sites by species, richness or traits. With `probability`: mean, lower and upper of each."""
     result, kind = on_scale(result, kind)
     query = query_of_all(result, of, kind, probability)
+    values: np.ndarray | None
     if result.model.detection is not None and given is not None:
         rows, values = visited_rows(result.model, given, sites, "given", unknown)
     else:

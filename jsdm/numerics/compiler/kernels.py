@@ -40,8 +40,3 @@ def inline(function: Callable[..., Any]) -> Any:
 def inner(function: Callable[..., Any]) -> Any:
     """A function for kernels alone. It compiles faster because Python cannot call it."""
     return _njit(function, no_cpython_wrapper=True, **_BARE, **_OPTIONS)
-
-
-def version_for(compiled: Any, arguments: tuple[Any, ...]) -> Any:
-    """A kernel's code for arguments of these very types. It does not check them again."""
-    return compiled.compile(tuple(map(numba.typeof, arguments)))

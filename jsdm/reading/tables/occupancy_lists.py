@@ -36,7 +36,7 @@ def occupancy_tables(value: RValue, source: str) -> dict[str, pd.DataFrame]:
         if name not in visits or not column.equals(visits[name]):
             visits[name + "_2" * (name in visits)] = column
     species = _labels(value["y"], 0, "species")
-    return {"y": pd.DataFrame(y[:, *made].T, visits.index, species), "visits": visits}
+    return {"y": pd.DataFrame(np.moveaxis(y, 0, -1)[made], visits.index, species), "visits": visits}
 
 
 def _covariates(value: RValue) -> list[tuple[str, np.ndarray]]:

@@ -53,7 +53,8 @@ def update_mgp(state: State, level: int) -> None:
     """Draw the local precisions psi, then each delta."""
     settings = state.problem.levels[level].settings
     numbers = (settings[name] for name in ("nu", "a1", "b1", "a2", "b2"))
-    _update_mgp(state.stream, state.regression, state.columns.theta, state.scratch, level, *numbers)
+    groups = (state.regression, state.columns.theta, state.scratch)
+    state.call(_update_mgp, state.stream, *groups, level, *numbers, level=level)
 
 
 @sampler_kernel
@@ -100,7 +101,8 @@ def update_cusp(state: State, level: int) -> None:
     """Draw which columns are in the slab and their variances, then the stick-breaking weights."""
     settings = state.problem.levels[level].settings
     numbers = (settings[name] for name in ("alpha", "a_theta", "b_theta", "theta_inf"))
-    _update_cusp(state.stream, state.regression, state.columns, state.scratch, level, *numbers)
+    groups = (state.regression, state.columns, state.scratch)
+    state.call(_update_cusp, state.stream, *groups, level, *numbers, level=level)
 
 
 def update_custom(state: State, level: int) -> None:

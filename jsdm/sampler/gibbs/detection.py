@@ -46,7 +46,7 @@ def _log_records(
     """Each occupied unit's log-probability of its visits' records, or of being `unseen` on all."""
     for v in range(0, rows.shape[1], WIDTH):
         sign = load(records.by_visit, (j, v))
-        mean = (-sign * sign if unseen else sign) * (load(rows, (_MEAN, v)) + shift)
+        mean = (-1.0 * sign * sign if unseen else sign) * (load(rows, (_MEAN, v)) + shift)
         store(rows, (_DRAWN, v), sign * sign * log_cdf(mean))
     fill(out, 0.0, len(out))
     for v in range(len(records.unit)):
@@ -167,7 +167,8 @@ def _draw_occupancy(
 def _tabulate_misses(
     records: Records, cells: Cells, regression: Regression, rows: np.ndarray
 ) -> None:
-    for j, missed in enumerate(records.missed):
+    for j in range(len(records.missed)):
+        missed = records.missed[j]
         predictor(cells, regression, j, rows[_MEAN])
         _log_records(records, j, rows, 0.0, True, missed)
         for i in range(0, len(missed), WIDTH):
@@ -182,7 +183,7 @@ def _draw_misses(
         predictor(cells, regression, j, rows[_MEAN])
         for i in range(0, rows.shape[1], WIDTH):
             missed = load(records.missed, (j, i))
-            unseen = missed + (1 - missed) * cdf(-load(rows, (_MEAN, i)))
+            unseen = missed + (1 - missed) * cdf(-1.0 * load(rows, (_MEAN, i)))
             store(rows, (_DRAWN, i), missed - unseen * uniforms_at(stream[0] + i))
         stream[0] += rows.shape[1]
         for i in range(cells.n):

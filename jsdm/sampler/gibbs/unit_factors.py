@@ -188,4 +188,4 @@ def _update_units(
 def update_unit_factors(state: State, level: int) -> None:
     """Update one level's factors and their ranges. The cells must hold residuals."""
     groups = (state.cells, state.regression, state.fields[level], state.scratch)
-    _update_units(state.stream, *groups, state.columns.range_index, level)
+    state.call(_update_units, state.stream, *groups, state.columns.range_index, level, level=level)
