@@ -99,6 +99,7 @@ DESIGNS = {
     7: Design("beech-fungi"),
     8: Design("soil-microbes"),
     9: Design("american-birds", levels=_SPACE, coordinates=("Longitude", "Latitude"), crs=_DEGREES),
+    10: Design("beetles", "lognormal_poisson"),
 }
 
 

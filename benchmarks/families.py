@@ -1,22 +1,20 @@
 """How the families for amounts predict real communities, and what they cost.
 
-Run it with `python -m benchmarks.families`. Its three tables go into docs/families.md:
+Run it with `python -m benchmarks.families`. Its two tables go into docs/families.md:
 
 scores   Each candidate family on five communities, with a quarter of the sites held out.
 sweeps   A sweep's CPU time for each column, over that of a probit sweep on the same table.
-hmsc     The lognormal Poisson's effective samples a CPU second, beside Hmsc's. It needs R and Hmsc.
 """
 
 import argparse
 import copy
 import sys
-import tempfile
 import time
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,8 +22,6 @@ import pandas as pd
 import jsdm
 from benchmarks.communities import NoData, folder_of, read_survey, survey_model
 from benchmarks.marked import markdown_table, replace_marked
-from benchmarks.speed import ours, peers
-from benchmarks.speed.plan import Run
 from benchmarks.structures import held_out
 from jsdm import Level
 from jsdm.analysis.assessment.mean_check import doubts
@@ -195,27 +191,7 @@ def sweeps(options: argparse.Namespace) -> Iterator[list[str]]:
         yield [f"{name}, {size}", *(f"{cost / probit:.1f}" for cost in others)]
 
 
-def hmsc(options: argparse.Namespace) -> Iterator[list[str]]:
-    """The header, and a row for each program on the beetles."""
-    yield ["Program", "Sweeps timed", "Coefficients", "Correlations", "Times Hmsc's"]
-    timers: dict[str, tuple[str, Callable[..., dict[str, Any]], float]] = {
-        "Hmsc": ("hmsc", peers.time_peer, 60),
-        'jsdm, `preset="hmsc"`': ("mgp", ours.time_chain, 8),
-        "jsdm, default": ("default", ours.time_chain, 12),
-    }
-    rates = []
-    for label, (program, timer, seconds) in timers.items():
-        warmup = max(round(500 * options.scale), 4)
-        run = Run("lognormal", program, max(seconds * options.scale, 0.5), warmup, mixing=True)
-        with tempfile.TemporaryDirectory() as folder:
-            found = timer(run, Path(folder))
-        sizes = [kind["median"] for kind in found.get("ess", {}).values()] or [np.nan] * 2
-        rates.append(np.array(sizes) / found["seconds"])
-        ratios = " and ".join(f"{ratio:.0f}" for ratio in rates[-1] / rates[0])
-        yield [label, f"{found['sweeps']:,}", *(f"{rate:.3g}" for rate in rates[-1]), ratios]
-
-
-PARTS = {"scores": scores, "sweeps": sweeps, "hmsc": hmsc}
+PARTS = {"scores": scores, "sweeps": sweeps}
 
 
 def main(words: list[str] | None = None) -> None:
@@ -234,7 +210,7 @@ def main(words: list[str] | None = None) -> None:
             for row in PARTS[part](options):
                 rows.append(row)
                 print(*row, sep=" | ", file=sys.stderr, flush=True)
-        except (NoData, peers.NotInstalled) as reason:
+        except NoData as reason:
             print(f"Skipped {part}: it {reason}.", file=sys.stderr)
             continue
         print(table := markdown_table(rows[0], rows[1:]))

@@ -18,7 +18,7 @@ import pandas as pd
 
 import jsdm
 from benchmarks.marked import markdown_table, replace_marked
-from benchmarks.speed.peers import NotInstalled, check_installed
+from benchmarks.peers import NotInstalled, check_installed
 
 PAGE = Path(__file__).parents[1] / "docs/recovery.md"
 HMSC = "Hmsc"

@@ -9,9 +9,7 @@ model's scores are those that Davis et al. (2023) published.
 import argparse
 import json
 import os
-import subprocess
 import sys
-import tempfile
 import warnings
 from collections.abc import Sequence
 from itertools import product
@@ -26,7 +24,7 @@ import jsdm
 from benchmarks.communities import folder_of
 from benchmarks.isolated import ROOT, save
 from benchmarks.marked import markdown_table, replace_marked
-from benchmarks.speed.peers import NotInstalled, check_installed
+from benchmarks.peers import NotInstalled, fit_in_hmsc
 
 PAGE = ROOT / "docs/surfaces.md"
 SETS, SPLITS = ("birds", "butterfly", "trees"), (1, 2, 3)
@@ -79,11 +77,7 @@ def fitted(model: jsdm.Model, kind: str, sweeps: int) -> jsdm.Fit:
     length = {"draws": draws, "warmup": sweeps // 2, "thin": sweeps // 2 // draws, "chains": 1}
     if kind != HMSC:
         return model.fit(**length, seed=1, jobs=1, progress=False)
-    check_installed("hmsc")
-    with tempfile.TemporaryDirectory() as folder:
-        command = ["Rscript", jsdm.export_hmsc(model, folder), *map(str, length.values())]
-        subprocess.run(command, capture_output=True, check=True)
-        return jsdm.read_hmsc(Path(folder, "hmsc.rds"))
+    return fit_in_hmsc(model, **length)
 
 
 def forecast(name: str, split: int, kind: str, sweeps: int) -> Forecast:
@@ -163,7 +157,7 @@ def main(words: Sequence[str] | None = None) -> None:
     parser.add_argument("--sets", nargs="+", choices=SETS, default=SETS)
     parser.add_argument("--splits", nargs="+", type=int, choices=SPLITS, default=SPLITS)
     parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
-    parser.add_argument("--sweeps", type=int, default=1200)
+    parser.add_argument("--sweeps", type=int, default=1000)
     parser.add_argument("--hmsc-sweeps", type=int, default=200)
     parser.add_argument("--out", type=Path, default=ROOT / "benchmarks/results/norberg.json")
     parser.add_argument("--page", type=Path, default=PAGE)

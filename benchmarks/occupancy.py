@@ -19,6 +19,7 @@ from scipy import stats
 from scipy.special import expit, log_expit, logsumexp
 
 import jsdm
+from benchmarks import peers
 from benchmarks.communities import folder_of
 from benchmarks.isolated import ROOT
 from benchmarks.marked import markdown_table, replace_marked
@@ -70,7 +71,7 @@ def fit_peer(model: jsdm.Model, settings: Sequence[int]) -> PeerFit:
     with tempfile.TemporaryDirectory() as folder:
         for name, table in tables.items():
             table.to_csv(Path(folder, f"{name}.csv"), index=False)
-        command = ["Rscript", Path(__file__).with_suffix(".R"), *map(str, settings)]
+        command = ["Rscript", peers.HERE / "occupancy.R", *map(str, settings)]
         subprocess.run(command, cwd=folder, check=True)
         coef, detection, loadings, occupied, seconds = (
             np.fromfile(Path(folder, name)) for name in PeerFit._fields

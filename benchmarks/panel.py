@@ -1,11 +1,7 @@
-"""Fit a panel of real study designs by default, beside Hmsc where it is installed.
+"""Fit a panel of real study designs by default, beside Hmsc and Hmsc-HPC where they are installed.
 
 Each run has a process of its own, and its result is kept. Stop with Ctrl-C; the same command goes
-on with the runs that are missing. Design 0 is the 2014 birds.
-
-Effective samples are counted alike for both programs, on at most 100 species and 1,000 pairs, and
-divided by all CPU time: set-up, warm-up and jsdm's checks of convergence too. Hmsc runs one chain,
-so it never pays for chains that disagree, and spends about a fifth of its budget on warm-up.
+on with the runs that are missing. docs/speed.md gives the method.
 """
 
 import argparse
@@ -14,47 +10,48 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jsdm
+from benchmarks import efficiency, peers
 from benchmarks.communities import DESIGNS, NoData, design_model
 from benchmarks.isolated import ROOT, machine, measure_apart, peak_megabytes, save
-from benchmarks.marked import markdown_table
-from benchmarks.speed import efficiency, peers
+from benchmarks.marked import markdown_table, replace_marked
 
-_WARMUP_SHARE, _LEAST_WARMUP, _MOST_WARMUP = 0.2, 20, 1000
-#: Hmsc's warm-up is set in sweeps, so a trial of this share of the budget finds their cost.
-_TRIAL_SHARE, _TRIAL_WARMUP = 0.02, 2
-_HEADER = (
-    *("Design", "Seed", "Verdict", "Sweeps", "Wall s", "CPU s", "Peak MB"),
-    *("Coefficients, ESS/s", "Over Hmsc", "Correlations, ESS/s", "Over Hmsc", "Hmsc's run"),
-)
+DEFAULT = "default"
+#: Our other programs: the options of the model, and of its fit.
+_OURS: dict[str, tuple[dict[str, str], dict[str, str]]] = {
+    DEFAULT: ({}, {}),
+    "hmsc-preset": ({"preset": "hmsc"}, {}),
+    "plain-sampler": ({}, {"sampler": "plain"}),
+}
+PROGRAMS = (*_OURS, peers.HMSC, peers.HPC)
+#: An effective sample size below this is itself a rough estimate.
+_ROUGH = 50
 
 
 class Run(NamedTuple):
-    """One program on one design. `allowance` is jsdm's cores, or Hmsc's CPU seconds."""
+    """One program on one design."""
 
     program: str
     design: int
     seed: int
-    allowance: float
 
     @property
     def name(self) -> str:
         """The key under which its result is kept."""
-        unit = "cores" if self.program == "jsdm" else "s"
-        return f"design {self.design}, seed {self.seed}, {self.program}, {self.allowance:g} {unit}"
+        return f"design {self.design}, seed {self.seed}, {self.program}"
 
 
-def fit_by_default(run: Run, folder: Path) -> dict[str, Any]:
-    """Time the default fit, once its compiled code is loaded."""
-    model, jobs = design_model(run.design), int(run.allowance)
-    model.fit(draws=1, warmup=8, thin=1, chains=1, progress=False)
+def time_ours(run: Run, folder: Path, options: argparse.Namespace) -> dict[str, Any]:
+    """Time a fit of the default length, once its compiled code is loaded."""
+    of_model, of_fit = _OURS[run.program]
+    model = design_model(run.design, **of_model)
+    model.fit(draws=1, warmup=8, thin=1, chains=1, progress=False, **of_fit)
     wall, cpu = time.perf_counter(), time.process_time()
-    fit = model.fit(seed=run.seed, jobs=jobs, progress=False)
+    fit = model.fit(seed=run.seed, jobs=options.jobs, progress=False, **of_fit)
     found = {
         "wall": time.perf_counter() - wall,
         "cpu": time.process_time() - cpu,
@@ -63,6 +60,9 @@ def fit_by_default(run: Run, folder: Path) -> dict[str, Any]:
         "converged": fit.settings["stopped"] == "converged",
         "message": fit.verdict().message,
     }
+    if options.fits:
+        options.fits.mkdir(parents=True, exist_ok=True)
+        fit.save(options.fits / f"{run.design}-{run.program}-{run.seed}.nc")
     watched = efficiency.watched_species(fit.posterior.sizes["species"])
     coef, loadings = (fit.posterior[name].values[:, :, watched] for name in ("coef", "loadings"))
     paths = [folder / f"draws-{chain}" for chain in range(len(coef))]
@@ -73,61 +73,53 @@ def fit_by_default(run: Run, folder: Path) -> dict[str, Any]:
     return found | efficiency.effective_samples(paths, len(watched), coef.shape[-1])
 
 
-def fit_in_hmsc(run: Run, folder: Path) -> dict[str, Any]:
-    """Run Hmsc, with its own priors and the same levels, for about the seconds allowed."""
-    peers.check_installed("hmsc")
-    model = design_model(run.design, preset="hmsc")
-    watched = peers.export(model, folder)
-    trial = peers.call_hmsc(folder, _TRIAL_WARMUP, _TRIAL_SHARE * run.allowance, seed=run.seed)
-    warmup = round(_WARMUP_SHARE * run.allowance * trial["sweeps"] / trial["seconds"])
-    warmup = max(_LEAST_WARMUP, min(_MOST_WARMUP, warmup))
-    found = peers.call_hmsc(folder, warmup, (1 - _WARMUP_SHARE) * run.allowance, seed=run.seed)
-    found |= {"warmup": warmup, "cpu": found["seconds"] + found["warmup_seconds"]}
-    return found | efficiency.effective_samples(
-        [folder / "draws"], watched, len(model.design.terms)
-    )
-
-
-def work(run: Run) -> dict[str, Any]:
+def work(run: Run, options: argparse.Namespace) -> dict[str, Any]:
     """Do a run in this process, or say why it is skipped."""
     warnings.simplefilter("ignore", jsdm.Note)
     warnings.simplefilter("ignore", jsdm.ConvergenceWarning)
     try:
         with tempfile.TemporaryDirectory() as folder:
-            return (fit_by_default if run.program == "jsdm" else fit_in_hmsc)(run, Path(folder))
+            if run.program in _OURS:
+                return time_ours(run, Path(folder), options)
+            model = design_model(run.design, preset="hmsc")
+            return peers.time_peer(run.program, model, Path(folder), options.peer_seconds, run.seed)
     except (NoData, peers.NotInstalled) as reason:
         return {"skipped": str(reason)}
 
 
-def table(pairs: list[tuple[Run, Run]], results: dict[str, Any]) -> str:
-    """A row for each design and seed that has been run."""
-    rows = [
-        [f"{run.design} {DESIGNS[run.design].survey}", run.seed]
-        + _cells(results[run.name], results.get(peer.name, {}))
-        for run, peer in pairs
-        if run.name in results
-    ]
-    legend = "Pairs of figures are the median and the 5th percentile, by CPU time."
-    return f"{markdown_table(_HEADER, rows)}\n\n{legend}" if rows else "Nothing was measured."
+def tables(results: dict[str, Any]) -> dict[str, str]:
+    """The default fits, and their effective samples a second over those of the other programs."""
+    done = {Run(*found["run"]): found for found in results.values() if "cpu" in found}
+    fits, ratios = [], []
+    for run in sorted(done, key=lambda run: (run.design, PROGRAMS.index(run.program), run.seed)):
+        design, found = DESIGNS[run.design], done[run]
+        title = f"{design.survey}, `{design.family}`"
+        if run.program == DEFAULT:
+            verdict = "converged" if found["converged"] else "**not converged**"
+            sizes = (f"{found[key]:,.0f}" for key in ("sweeps", "cpu", "megabytes"))
+            fits.append([title, run.seed, verdict, *sizes])
+        elif ours := done.get(run._replace(program=DEFAULT)):
+            cells = (_ratios(ours, found, kind) for kind in ("coef", "correlation"))
+            ratios.append([title, run.program, f"{found['sweeps']:,}", *cells])
+    return {
+        "fits": markdown_table(["Design", "Seed", "Verdict", "Sweeps", "CPU s", "Peak MB"], fits),
+        "ratios": markdown_table(
+            ["Design", "Compared with", "Its sweeps", "Coefficients", "Correlations"], ratios
+        ),
+    }
 
 
-def _cells(ours: dict[str, Any], theirs: dict[str, Any]) -> list[str]:
-    if "cpu" not in ours:
-        return [ours.get("skipped") or ours["failed"], *[""] * (len(_HEADER) - 3)]
-    cells = ["converged" if ours["converged"] else "not converged"]
-    cells += [f"{ours[key]:,.0f}" for key in ("sweeps", "wall", "cpu", "megabytes")]
-    for kind in ("coef", "correlation"):
-        own, other = list(_rates(ours, kind)), list(_rates(theirs, kind))
-        ratios = [f"{a / b:.1f} x" for a, b in zip(own, other, strict=True)] if other else []
-        cells += [", ".join(f"{rate:.3g}" for rate in own), ", ".join(ratios)]
-    if "cpu" not in theirs:
-        return [*cells, theirs.get("skipped") or theirs.get("failed") or "not run"]
-    return [*cells, f"{theirs['warmup']:,} + {theirs['sweeps']:,} sweeps, {theirs['cpu']:,.0f} s"]
-
-
-def _rates(measured: dict[str, Any], kind: str) -> Iterator[float]:
-    if "ess" in measured and (sizes := measured["ess"][kind])["low"]:
-        yield from (sizes[key] / measured["cpu"] for key in ("median", "low"))
+def _ratios(ours: dict[str, Any], theirs: dict[str, Any], kind: str) -> str:
+    """The median, and in brackets the 5th percentile. A tilde marks a rough figure."""
+    if "ess" not in theirs or not theirs["ess"][kind]["low"]:
+        return "too few draws"
+    own, other = ours["ess"][kind], theirs["ess"][kind]
+    ratios = {key: own[key] / other[key] * theirs["cpu"] / ours["cpu"] for key in ("median", "low")}
+    median, low = (
+        "~" * (other[key] < _ROUGH) + f"{ratio:.{int(ratio < 10)}f}"
+        for key, ratio in ratios.items()
+    )
+    return f"{median} x ({low} x)"
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -135,43 +127,44 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.panel", description=__doc__)
     add = parser.add_argument
     add("--designs", type=int, nargs="+", choices=list(DESIGNS), default=list(DESIGNS))
+    add("--programs", nargs="*", choices=PROGRAMS, default=[DEFAULT, peers.HMSC, peers.HPC])
     add("--seeds", type=int, nargs="+", default=[1, 2])
     add("--jobs", type=int, default=2, help="the cores of jsdm's fit; by default 2")
-    add("--hmsc-seconds", type=float, default=300, help="Hmsc's CPU budget a run; 0 leaves it out")
+    add("--peer-seconds", type=float, default=300, help="a peer's CPU time for each run")
     add("--out", type=Path, default=ROOT / "benchmarks/results/panel.json", help="the kept results")
-    add("--again", choices=("jsdm", "hmsc", "both"), help="drop these kept results first")
-    add("--table", action="store_true", help="run nothing, and print the table of what is kept")
+    add("--fits", type=Path, help="a folder in which to save jsdm's fits")
+    add("--page", type=Path, help="a page of the docs to put the tables in")
     add("--work", help=argparse.SUPPRESS)
     options = parser.parse_args()
-    if options.jobs < 1 or not options.hmsc_seconds >= 0 or min(options.seeds) < 0:
-        parser.error("--jobs must be above 0, and --hmsc-seconds and --seeds at least 0")
+    if options.jobs < 1 or not options.peer_seconds > 0 or min(options.seeds) < 0:
+        parser.error("--jobs and --peer-seconds must be above 0, and --seeds at least 0")
     return options
 
 
 def main() -> int:
-    """Do the runs that are not yet kept, and print the table."""
+    """Do the runs that are not yet kept, and print the tables of all that are."""
     options = parse_arguments()
     if options.work:
-        print(json.dumps(work(Run(*json.loads(options.work)))))
+        print(json.dumps(work(Run(*json.loads(options.work)), options)))
         return 0
     results = json.loads(options.out.read_text()) if options.out.exists() else {}
-    pairs = [
-        (Run("jsdm", design, seed, options.jobs), Run("hmsc", design, seed, options.hmsc_seconds))
+    runs = [
+        Run(program, design, seed)
         for design in options.designs
         for seed in options.seeds
+        for program in options.programs
     ]
-    runs = [run for pair in pairs for run in pair if run.allowance and not options.table]
-    for run in runs:
-        if options.again in (run.program, "both"):
-            results.pop(run.name, None)
     with suppress(KeyboardInterrupt):
         for run in (run for run in runs if "cpu" not in results.get(run.name, {})):
-            measured = measure_apart(run.name, "benchmarks.panel", "--work", json.dumps(run))
-            results[run.name] = measured | {"machine": machine(options.jobs)}
+            words = *sys.argv[1:], "--work", json.dumps(run)
+            measured = measure_apart(run.name, "benchmarks.panel", *words)
+            results[run.name] = measured | {"run": run, "machine": machine(options.jobs)}
             save(results, options.out)
-    print(table(pairs, results))
+    print(*(made := tables(results)).values(), sep="\n\n")
+    if options.page:
+        replace_marked(options.page, made)
     if missing := sum(run.name not in results for run in runs):
-        print(f"Stopped with {missing} to go. The same command, without --again, continues.")
+        print(f"Stopped with {missing} to go. The same command continues.")
         return 130
     return int(any("failed" in results[run.name] for run in runs))
 

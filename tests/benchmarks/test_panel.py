@@ -12,7 +12,7 @@ def measured(cpu, median, low):
 
 
 def test_a_stopped_panel_goes_on_with_what_is_missing(monkeypatch, tmp_path, capsys):
-    answers, asked = [measured(10, 1000, 200), None, measured(100, 500, 50)], []
+    answers, asked = [measured(10, 1000, 200), None, measured(100, 500, 40)], []
 
     def measure(name, *_):
         asked.append(name)
@@ -22,11 +22,10 @@ def test_a_stopped_panel_goes_on_with_what_is_missing(monkeypatch, tmp_path, cap
 
     monkeypatch.setattr(panel, "measure_apart", measure)
     out = str(tmp_path / "panel.json")
-    monkeypatch.setattr(sys, "argv", ["panel", "--designs", "1", "--seeds", "3", "--out", out])
+    words = ["--designs", "1", "--seeds", "3", "--programs", "default", "Hmsc", "--out", out]
+    monkeypatch.setattr(sys, "argv", ["panel", *words])
     assert panel.main() == 130
-    assert "not run" in capsys.readouterr().out
+    assert "| 3 | converged | 3,000 | 10 | 500 |" in capsys.readouterr().out
     assert panel.main() == 0
-    assert [name.split(", ")[2] for name in asked] == ["jsdm", "hmsc", "hmsc"]
-    assert (
-        "| converged | 3,000 | 5 | 10 | 500 | 100, 20 | 20.0 x, 40.0 x |" in capsys.readouterr().out
-    )
+    assert [name.split(", ")[2] for name in asked] == ["default", "Hmsc", "Hmsc"]
+    assert "| Hmsc | 3,000 | 20 x (~50 x) |" in capsys.readouterr().out

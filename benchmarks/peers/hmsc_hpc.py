@@ -57,17 +57,20 @@ def main():
     sample(pilot, 1)
     sweep = (time.process_time() - start) / (pilot + thin + 1)  # A call starts by drawing Z.
     draws = int(np.clip(budget / sweep / thin, 2, most))
+    start = time.process_time()
     samples = sample(warmup, draws)
+    loadings = np.concatenate([level.numpy() for level in samples["Lambda"]], axis=1)
     measured = {
         "sweeps": draws * thin,
         "seconds": time.process_time() - stamps[0],
-        "factors": int(samples["Lambda"][0].shape[1]),
+        "warmup_seconds": stamps[0] - start,
+        "factors": loadings.shape[1],
         "megabytes": peak_megabytes(),
         "version": f"Hmsc-HPC {version('hmsc')}, TensorFlow {tf.__version__}",
     }
     Path("measured.json").write_text(json.dumps(measured))
     watched = np.loadtxt("watched", dtype=int)
-    parts = [x.numpy()[:, :, watched].mT for x in (samples["Beta"], samples["Lambda"][0])]
+    parts = [x[:, :, watched].mT for x in (samples["Beta"].numpy(), loadings)]
     factors = np.full((draws, 1), measured["factors"])
     np.hstack([factors, *(part.reshape(draws, -1) for part in parts)]).tofile("draws")
 

@@ -1,12 +1,12 @@
 # Times Hmsc on the exported model in the working directory, or writes Hmsc-HPC's starting file.
-#   Rscript hmsc.R hmsc|hpc warmup seconds thin most_draws seed
+#   Rscript hmsc.R Hmsc|Hmsc-HPC warmup seconds thin most_draws seed
 arguments <- commandArgs(trailingOnly = TRUE)
 settings <- as.list(as.numeric(arguments[-1]))
 names(settings) <- c("warmup", "seconds", "thin", "most", "seed")
 suppressMessages(source("model.R"))
 set.seed(settings$seed)
 
-if (arguments[1] == "hpc") {
+if (arguments[1] == "Hmsc-HPC") {
   saveRDS(sampleMcmc(model, 1, verbose = 0, engine = "HPC"), "start.rds", compress = FALSE)
   quit()
 }
