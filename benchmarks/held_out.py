@@ -18,7 +18,7 @@ from benchmarks import peers
 from benchmarks.communities import NoData, folder_of, survey_model
 from benchmarks.marked import markdown_table, replace_marked
 from benchmarks.paper import study
-from jsdm.analysis.assessment.metrics import auc
+from jsdm.analysis.assessment.metrics import species_scores
 from jsdm.analysis.posterior.mixing import mixing
 from jsdm.reading.read import read_sites
 
@@ -68,7 +68,7 @@ def score(task: Task) -> dict[str, float]:
     common = np.minimum(present.sum(), (1 - present).sum()) >= _FEWEST_FOR_AUC
     return {
         "joint": np.mean(joint),
-        "auc": auc(present, chance)[common].mean(),
+        "auc": species_scores(present, chance)["auc"][common].mean(),
         "sites": len(joint),
         "species": common.sum(),
         "unmixed": max(unmixed),

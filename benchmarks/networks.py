@@ -5,7 +5,6 @@ those that are missing. Hmsc needs Rscript and the R package. The tables go into
 """
 
 import argparse
-import subprocess
 import sys
 import warnings
 import zlib
@@ -18,10 +17,9 @@ import pandas as pd
 
 import jsdm
 from benchmarks.marked import markdown_table, replace_marked
-from benchmarks.peers import NotInstalled, check_installed
+from benchmarks.peers import HMSC, NotInstalled, fit_in_hmsc
 
 PAGE = Path(__file__).parents[1] / "docs/recovery.md"
-HMSC = "Hmsc"
 FALSE_DISCOVERY = 0.05
 _DRAWS = 250
 
@@ -114,18 +112,13 @@ def fitted(community: jsdm.Community, program: str, sweeps: int, place: Path) ->
     formula, warmup = " + ".join(community.sites.columns), sweeps // 3
     draws = min(_DRAWS, sweeps - warmup)
     thin = (sweeps - warmup) // draws
-    if program == HMSC:
-        if not (place / "hmsc.rds").exists():
-            check_installed("hmsc")
-            model = jsdm.Model(community, formula, preset="hmsc")
-            script = jsdm.export_hmsc(model, place, overwrite=True)
-            command = ["Rscript", script, *map(str, (draws, warmup, thin, 2))]
-            subprocess.run(command, capture_output=True, check=True)
-        return jsdm.read_hmsc(place / "hmsc.rds")
     if not (path := place.with_suffix(".nc")).exists():
-        model = jsdm.Model(community, formula, preset=program)
+        model = jsdm.Model(community, formula, preset="hmsc" if program == HMSC else program)
         length = {"draws": draws, "warmup": warmup, "thin": thin, "chains": 2}
-        model.fit(**length, seed=1, jobs=1, progress=False).save(path)
+        if program == HMSC:
+            fit_in_hmsc(model, **length).save(path)
+        else:
+            model.fit(**length, seed=1, jobs=1, progress=False).save(path)
     return jsdm.load(path)
 
 

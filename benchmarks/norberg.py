@@ -24,11 +24,11 @@ import jsdm
 from benchmarks.communities import folder_of
 from benchmarks.isolated import ROOT, save
 from benchmarks.marked import markdown_table, replace_marked
-from benchmarks.peers import NotInstalled, fit_in_hmsc
+from benchmarks.peers import HMSC, NotInstalled, fit_in_hmsc
 
 PAGE = ROOT / "docs/surfaces.md"
 SETS, SPLITS = ("birds", "butterfly", "trees"), (1, 2, 3)
-SMOOTH, SPATIAL, TREES, HMSC = "Surfaces", "Spatial level", "Extra trees", "Hmsc"
+SMOOTH, SPATIAL, TREES = "Surfaces", "Spatial level", "Extra trees"
 MODELS = (SMOOTH, SPATIAL, TREES, HMSC)
 _DRAWS, _REPLICATES, _PAIRS, _JOINT_DRAWS = 200, 100, 300, 40
 #: A forest can give a probability of 0, so all are kept this far from 0 and 1.
