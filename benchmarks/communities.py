@@ -1,8 +1,14 @@
-"""The real communities that the benchmarks use, read from the folder that JSDM_DATA names."""
+"""The real communities that the benchmarks use, read from the folder that JSDM_DATA names.
+
+`python -m benchmarks.rebuild` makes that folder from their public sources.
+"""
 
 import os
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
 
 import jsdm
 
@@ -143,3 +149,12 @@ def design_model(number: int, **options: Any) -> jsdm.Model:
     return survey_model(
         design.survey, community, family=design.family, levels=list(design.levels), **options
     )
+
+
+def folds_of(name: str, sites: pd.Index, own: bool = True) -> list[np.ndarray]:
+    """For each of four folds, the sites held out: by the folder's folds.csv, or else at random."""
+    if own and (path := folder_of(name) / "folds.csv").exists():
+        fold = pd.read_csv(path, index_col=0, dtype=str)["split1"][sites].to_numpy()
+    else:
+        fold = np.random.default_rng(1).permutation(len(sites)) % 4
+    return [fold == label for label in sorted(set(fold))]

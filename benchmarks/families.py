@@ -20,9 +20,8 @@ import numpy as np
 import pandas as pd
 
 import jsdm
-from benchmarks.communities import NoData, folder_of, read_survey, survey_model
+from benchmarks.communities import NoData, folder_of, folds_of, read_survey, survey_model
 from benchmarks.marked import markdown_table, replace_marked
-from benchmarks.structures import held_out
 from jsdm import Level
 from jsdm.analysis.assessment.mean_check import doubts
 from jsdm.analysis.assessment.metrics import rmse
@@ -98,10 +97,8 @@ def within_twofold(fit: jsdm.Fit) -> float:
 
 def held_out_sites(name: str, sites: pd.Index) -> list[np.ndarray]:
     """A quarter of the sites. The beetles are few and quick to fit, so each quarter has a turn."""
-    if name != "beetles":
-        return [held_out(name, sites, own_folds=name != "birds")]
-    folds = pd.read_csv(folder_of(name) / "folds.csv", index_col=0)["split1"][sites]
-    return [(folds == fold).to_numpy() for fold in sorted(set(folds))]
+    folds = folds_of(name, sites, own=name != "birds")
+    return folds if name == "beetles" else folds[:1]
 
 
 def given_others(fit: jsdm.Fit, unseen: jsdm.Community) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Held-out scores of two presets and of Hmsc, on the same folds of five real communities.
 
 Run it with `python -m benchmarks.held_out`. Each score is kept as it is made, so a stopped run
-continues when the command is repeated. It needs the communities, and their folds, under JSDM_DATA.
+continues when the command is repeated. It needs the communities under JSDM_DATA.
 Without R and Hmsc, give `--models default sparse`.
 """
 
@@ -15,19 +15,17 @@ import pandas as pd
 
 import jsdm
 from benchmarks import peers
-from benchmarks.communities import NoData, folder_of, survey_model
+from benchmarks.communities import NoData, folds_of, survey_model
 from benchmarks.marked import markdown_table, replace_marked
 from benchmarks.paper import study
 from jsdm.analysis.assessment.metrics import species_scores
 from jsdm.analysis.posterior.mixing import mixing
-from jsdm.reading.read import read_sites
 
 #: Each is compared with the first, site by site.
 MODELS = ("default", "sparse", peers.HMSC)
 COMMUNITIES = ("birds", "zooplankton", "beetles", "swiss-birds", "beech-fungi")
 _FEWEST_FOR_AUC = 5
 _CHAINS, _DRAWS = 2, 100
-_FOLDS = 4  # for a community that has none of its own
 
 
 @dataclass(frozen=True)
@@ -39,15 +37,6 @@ class Task:
     sweeps: int
 
 
-def folds_of(name: str, community: jsdm.Community) -> list[np.ndarray]:
-    """Whether each site is held out, for each fold. The fungi are many, so one fold will do."""
-    if (path := folder_of(name) / "folds.csv").exists():
-        fold = read_sites(path, like=community)["split1"].reindex(community.y.index).to_numpy()
-    else:
-        fold = np.random.default_rng(1).permutation(len(community.y)) % _FOLDS
-    return [fold == label for label in sorted(set(fold))[: 1 if name == "beech-fungi" else None]]
-
-
 def score(task: Task) -> dict[str, float]:
     """Fit without each fold, and score its sites."""
     in_hmsc = task.model == peers.HMSC
@@ -56,7 +45,8 @@ def score(task: Task) -> dict[str, float]:
     thin = max(1, task.sweeps * 3 // 4 // draws)
     length = {"draws": draws, "warmup": task.sweeps - draws * thin, "thin": thin, "chains": _CHAINS}
     joint, chances, unmixed = [], [], []
-    for held in folds_of(task.community, model.community):
+    folds = folds_of(task.community, model.community.y.index)
+    for held in folds[:1] if task.community == "beech-fungi" else folds:  # The fungi are many.
         rest, new = model.take(np.flatnonzero(~held)), model.community.take(np.flatnonzero(held))
         fit = peers.fit_in_hmsc(rest, **length) if in_hmsc else study.fit(rest, seed=1, **length)
         joint.extend(fit.log_probability(np.sign(new.y), new.sites))

@@ -3,7 +3,7 @@
 Each data set has 600 sites to fit and 600 to predict. Split 1 interpolates, 2 extrapolates in part,
 and 3 in full. Scores are kept in `--out`, so a second run makes only those that are missing. Extra
 trees need scikit-learn, and Hmsc needs Rscript and the R package. The deep multivariate probit
-model's scores are those that Davis et al. (2023) published.
+model's scores are those that Davis et al. (2023) published, if norberg/published.csv holds them.
 """
 
 import argparse
@@ -132,10 +132,9 @@ def _cpu_seconds() -> float:
 
 def table(results: dict[str, Any]) -> str:
     """Each split's means over the data sets, for the models that have them all."""
-    published = pd.read_csv(folder_of("norberg") / "published.csv").query("data in @SETS")
-    deep = published.rename(
-        columns={"richness_rmse": "richness error", "sor_rmse": "turnover error"}
-    )
+    path = folder_of("norberg") / "published.csv"
+    names = {"richness_rmse": "richness error", "sor_rmse": "turnover error"}
+    deep = pd.read_csv(path).query("data in @SETS").rename(columns=names) if path.exists() else None
     rows = []
     for split in SPLITS:
         means = {
@@ -143,7 +142,7 @@ def table(results: dict[str, Any]) -> str:
             for kind in MODELS
             if all(own := [results.get(f"{name} {split} {kind}") for name in SETS])
         }
-        if means:
+        if means and deep is not None:
             means["Deep model, as published"] = deep[deep["split"] == split].mean(numeric_only=True)
         for kind, mean in means.items():
             cells = [(mean.get(key, np.nan), form) for key, (_, form) in _COLUMNS.items()]

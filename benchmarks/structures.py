@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 import jsdm
-from benchmarks.communities import NoData, folder_of, read_survey, survey_model
+from benchmarks.communities import NoData, folder_of, folds_of, read_survey, survey_model
 from benchmarks.marked import markdown_table, replace_marked
 from jsdm import Level
 from jsdm.analysis.assessment.metrics import species_scores
@@ -67,15 +67,6 @@ class Scores(NamedTuple):
     seconds: float
 
 
-def held_out(name: str, sites: pd.Index, own_folds: bool = True) -> np.ndarray:
-    """Mark the first of the community's own folds, or else a random quarter of its sites."""
-    path = folder_of(name) / "folds.csv"
-    if not (own_folds and path.exists()):
-        return np.random.default_rng(1).permutation(len(sites)) % 4 == 0
-    folds = pd.read_csv(path, index_col=0, dtype=str)["split1"]
-    return (folds[sites] == "1").to_numpy()
-
-
 def presence_score(y: pd.DataFrame, probability: pd.DataFrame) -> pd.Series:
     """Each site's sum over species of the log probability of its presence or absence."""
     return np.log(probability.where(y > 0, 1 - probability).where(y.notna())).sum(axis=1)
@@ -111,7 +102,7 @@ def compare(name: str, scale: float) -> list[str]:
     """A community's row of the table."""
     design = DESIGNS[name]
     community = read_survey(name, **design.reading(folder_of(name)))
-    held, sweeps = held_out(name, community.y.index), max(round(design.sweeps * scale), 20)
+    held, sweeps = folds_of(name, community.y.index)[0], max(round(design.sweeps * scale), 20)
     plain = score(survey_model(name, community, phylogeny=False), held, sweeps)
     rich = score(survey_model(name, community, **design.model), held, sweeps)
     presence, verdict = gain(plain.presence, rich.presence)

@@ -21,8 +21,8 @@ class Entry:
     title: str
     credit: str
     folder: str
-    formula: str
-    trait_formula: str
+    formula: str = ""
+    trait_formula: str = ""
     url: str = ""
     files: dict[str, str] = field(default_factory=dict)
 
@@ -45,17 +45,18 @@ def fetch(dataset: Entry, name: str) -> Path:
 
     own = os.environ.get("JSDM_DATA")
     if own and (path := Path(own, dataset.folder, name)).is_file():
-        if not _is_published(path, dataset):
+        if not _is_published(path, dataset, name):
             note(f"{path} differs from the published file. It is used as it is.")
         return path
     cache = Path(os.environ.get("JSDM_CACHE") or pooch.os_cache("jsdm"), dataset.folder)
-    if not ((cache / name).is_file() and _is_published(cache / name, dataset)):
+    if not ((cache / name).is_file() and _is_published(cache / name, dataset, name)):
         _download(dataset, name, cache)
     return cache / name
 
 
-def _is_published(path: Path, dataset: Entry) -> bool:
-    return hashlib.sha256(path.read_bytes()).hexdigest() == dataset.files[path.name]
+def _is_published(path: Path, dataset: Entry, name: str) -> bool:
+    found = hashlib.sha256(path.read_bytes()).hexdigest()
+    return dataset.files.get(name, found) == found
 
 
 def _download(dataset: Entry, name: str, cache: Path) -> None:
@@ -72,7 +73,7 @@ def _download(dataset: Entry, name: str, cache: Path) -> None:
     log.setLevel("WARNING")
     try:
         downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
-        pooch.retrieve(url, dataset.files[name], name, cache, downloader=downloader)
+        pooch.retrieve(url, dataset.files.get(name), name, cache, downloader=downloader)
     except OSError as error:
         raise InputError(f"Could not download {url}: {_reason(error)}. {by_hand}") from error
     except ValueError as error:
