@@ -8,12 +8,14 @@ from typing import Any
 
 from jsdm.analysis.posterior.memo import pass_on
 from jsdm.analysis.posterior.result import Result
+from jsdm.api.assessment import Assessment
+from jsdm.api.associations import Associations
 from jsdm.api.predictions import Predictions
 from jsdm.api.summaries import Summaries
 from jsdm.storage.fit_file import write_fit
 
 
-class Fit(Summaries, Predictions, Result):
+class Fit(Summaries, Associations, Predictions, Assessment, Result):
     """A model with draws from its posterior.
 
     Attributes
@@ -25,6 +27,12 @@ class Fit(Summaries, Predictions, Result):
     settings
         The run's `draws`, `warmup`, `thin`, `chains`, `seed` and `sampler`, and why it `stopped`:
         "finished", "converged", "cap", "time" or "interrupted".
+
+    Examples
+    --------
+    >>> fit = model.fit(seed=1, progress=False)
+    >>> fit.settings["stopped"]
+    'converged'
     """
 
     def __repr__(self) -> str:
@@ -35,7 +43,16 @@ class Fit(Summaries, Predictions, Result):
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the whole fit, with its data, to one netCDF file that `jsdm.load` opens.
 
-        An existing file is refused. With `overwrite`, it is replaced whole or not at all.
+        Parameters
+        ----------
+        path
+            The file to write.
+        overwrite
+            Whether to replace an existing file, which is done whole or not at all.
+
+        Examples
+        --------
+        >>> fit.save("my-fit.nc")
         """
         write_fit(self, path, overwrite=overwrite)
 
@@ -51,9 +68,25 @@ class Fit(Summaries, Predictions, Result):
         threads: int | None = None,
         client: Any = None,
     ) -> Fit:
-        """Return a new fit with `draws` more draws in each chain: those of a longer first run.
+        """Go on sampling from where the chains stopped.
 
-        With ``until="converged"``, `draws` may be left out. The options are those of `Model.fit`.
+        Parameters
+        ----------
+        draws
+            How many more to keep in each chain. With `until="converged"`, it may be left out.
+        jobs, progress, checkpoint, until, max_minutes, threads, client
+            As in `Model.fit`.
+
+        Returns
+        -------
+        Fit
+            A new fit, with the draws that a longer first run would have given.
+
+        Examples
+        --------
+        >>> longer = fit.extend(50, progress=False)
+        >>> longer.posterior.sizes["draw"] - fit.posterior.sizes["draw"]
+        50
         """
         from jsdm.fitting.resources import Resources
         from jsdm.fitting.run import extend_result

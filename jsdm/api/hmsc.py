@@ -35,10 +35,23 @@ _COLUMNS = ("difference", "standard_error", "both", "same_sign", "species", "oth
 
 
 def read_hmsc(path: str | os.PathLike[str], *, name: str | None = None) -> Fit:
-    """Open a fitted Hmsc model from R's `saveRDS` or `save`, with every draw. R is not needed.
+    """Open a fitted Hmsc model from R's `saveRDS` or `save`, with every draw.
 
-    `name` picks one of several models in the file, such as "m" or "models[[2]]". A model with a
-    feature that jsdm cannot represent is refused, and the feature is named.
+    Parameters
+    ----------
+    path
+        The file. R is not needed, and nothing in the file is run.
+    name
+        One of several models in the file, such as "m" or "models[[2]]".
+
+    Returns
+    -------
+    Fit
+        A model with a feature that jsdm cannot represent is refused, and the feature is named.
+
+    Examples
+    --------
+    >>> jsdm.read_hmsc("hmsc.rds").variance_partitioning()
     """
     model, chains, settings, notes = read_fitted(path, name)
     for text in notes:
@@ -69,8 +82,7 @@ def read_hmsc_model(path: str | os.PathLike[str], name: str | None = None) -> Mo
 
     Examples
     --------
-    >>> model = jsdm.read_hmsc_model("unfitted_models.RData", "presence-absence")  # doctest: +SKIP
-    >>> fit = model.fit(seed=1)  # doctest: +SKIP
+    >>> jsdm.read_hmsc_model("hmsc.rds").fit(draws=100, warmup=100, progress=False)
     """
     model = read_unfitted(path, name).model
     for part in (model.community, model.design, model.trait_design, model):
@@ -82,10 +94,27 @@ def read_hmsc_model(path: str | os.PathLike[str], name: str | None = None) -> Mo
 def export_hmsc(
     model: Specification, folder: str | os.PathLike[str], *, overwrite: bool = False
 ) -> Path:
-    """Write a model's data into `folder`, with R scripts that fit the same model in Hmsc.
+    """Write a model's data, with R scripts that fit the same model in Hmsc.
 
-    Gives the path of `fit.R`. Run it with Rscript, and open the `hmsc.rds` that it saves with
-    `read_hmsc`.
+    Parameters
+    ----------
+    model
+        The `Model`.
+    folder
+        Where to write.
+    overwrite
+        Whether to replace what is there. Otherwise that is an error.
+
+    Returns
+    -------
+    Path
+        That of `fit.R`. Run it with Rscript, and open the `hmsc.rds` that it saves with
+        `read_hmsc`.
+
+    Examples
+    --------
+    >>> jsdm.export_hmsc(model, "for-hmsc").name
+    'fit.R'
     """
     if not isinstance(model, Specification):
         raise InputError(
@@ -128,13 +157,42 @@ class Comparison(Tables):
         return "\n\n".join(lines + ["\n".join(f"Note: {n}" for n in self.notes)] * bool(self.notes))
 
     def plot(self, ax: Axes | None = None, *, kind: str = "partial") -> Figure:
-        """Draw one fit's estimates against the other's, above their networks of this `kind`."""
+        """Draw one fit's estimates against the other's, above their networks.
+
+        Parameters
+        ----------
+        ax
+            Axes to draw in. By default, a new figure.
+        kind
+            That of the networks: "partial" or "residual".
+
+        Returns
+        -------
+        Figure
+            A matplotlib figure.
+
+        Examples
+        --------
+        >>> jsdm.compare(fit, fit.extend(10, progress=False), scores=False).plot(kind="residual")
+        """
         from jsdm.plots.comparison import plot_comparison
 
         return plot_comparison(self, ax, kind=kind)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write each table as a CSV file, and the figure as comparison.png."""
+        """Write each table as a CSV file, and the figure as comparison.png.
+
+        Parameters
+        ----------
+        folder
+            Where to write.
+        overwrite
+            Whether to replace what is there. Otherwise that is an error.
+
+        Examples
+        --------
+        >>> jsdm.compare(fit, fit.extend(10, progress=False), scores=False).save("comparison")
+        """
         from jsdm.plots.canvas import detached
 
         check_comparison_folder(folder, overwrite=overwrite)
@@ -155,8 +213,24 @@ def compare(
 ) -> Comparison:
     """Set two fits side by side: coefficients, correlations, networks and scores.
 
-    Either may come from `read_hmsc`. Species are joined by label. `names` head the two columns, and
-    ``scores=False`` leaves out the one part that is slow for a large community.
+    Parameters
+    ----------
+    a, b
+        The fits. Either may come from `read_hmsc`. Species are joined by label.
+    names
+        The heads of the two columns.
+    scores
+        False leaves out the one part that is slow for a large community.
+
+    Returns
+    -------
+    Comparison
+        Print it for a summary.
+
+    Examples
+    --------
+    >>> plain = jsdm.Model(community, "Habitat").fit(draws=100, warmup=100, progress=False)
+    >>> jsdm.compare(fit, plain, names=("climate", "habitat"), scores=False).agreement
     """
     for fit in (a, b):
         if not isinstance(fit, Result):

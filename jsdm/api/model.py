@@ -61,6 +61,12 @@ class Model(PriorTools, Specification):
         The column, or columns such as ["Plot", "Year"], that repeated visits to one unit share;
         and a formula for being seen on a visit when present. `formula` and the levels are then
         for occupancy, and `community` has a row for each unit.
+
+    Examples
+    --------
+    >>> community = jsdm.datasets.simulated()
+    >>> model = jsdm.Model(community, "Habitat + Temperature + Moisture", "Guild + log(Mass)")
+    >>> in_space = jsdm.Model(community, "Habitat", levels=[jsdm.Level(spatial=True)])
     """
 
     def fit(
@@ -112,6 +118,17 @@ class Model(PriorTools, Specification):
             Threads within each chain. By default, large data get the cores that the chains leave.
         client
             A ``dask.distributed.Client`` whose workers run the chains.
+
+        Returns
+        -------
+        Fit
+            The draws, with the methods that summarise them and predict from them.
+
+        Examples
+        --------
+        >>> fit = model.fit(seed=1, progress=False)
+        >>> fit.verdict().converged
+        True
         """
         from jsdm.api.fit import sampled
         from jsdm.fitting.run import fit_model

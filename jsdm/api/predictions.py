@@ -1,8 +1,4 @@
-"""Predictions of a fit, and measures of how well it predicts.
-
-Wherever a method takes `sites`, that is a DataFrame, a GeoDataFrame or a file, and None means the
-fitted sites. `draws` is the most posterior draws to use, evenly spread over the chains.
-"""
+"""Predictions of a fit."""
 
 from __future__ import annotations
 
@@ -13,9 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from jsdm.analysis.assessment import checks, explanatory, scores
 from jsdm.analysis.assessment.mean_check import warn_of_means
-from jsdm.analysis.assessment.quantile_residuals import residuals
 from jsdm.analysis.posterior.result import Result
 from jsdm.analysis.prediction import covariates, gradients, new_species, predict, simulation
 from jsdm.analysis.prediction.request import check_probability
@@ -35,15 +29,39 @@ class Predictions(Result):
         jobs: int | None = None,
         client: Any = None,
     ) -> pd.DataFrame:
-        """Sites by species: the probability of presence, or for other families the mean.
+        """Predict each species at new sites, or at the fitted ones.
 
-        `given` holds species already recorded at the sites, NaN where unknown. `kind="presence"`
-        gives probabilities for counts, classes and hurdles too. With `unknown="nan"`, a site with
-        a missing covariate or an unfitted class gets NaN, and is no error. Chunks of sites run on
-        `jobs` threads or on a dask `client`. A note says if the means are far from the data.
+        A note says if the means are far from the data.
 
-        With visits, the default is `kind="occupancy"`, and `kind="detection"` is for each visit.
-        `given="visits"` gives the fitted units' occupancy given what was seen there.
+        Parameters
+        ----------
+        sites
+            A DataFrame, GeoDataFrame or file with the covariates. By default, the fitted sites.
+        given
+            Sites by species: what is already recorded there, with NaN where unknown. For a model of
+            visits, "visits" gives the fitted units' occupancy given what was seen there.
+        kind
+            "mean", or "presence" for probabilities under counts, classes and hurdles too. With
+            visits, the default is "occupancy", and "detection" is for each visit.
+        unknown
+            With "nan", a site with a missing covariate or an unfitted class gets NaN, and is no
+            error.
+        draws
+            The most posterior draws to use, evenly spread over the chains.
+        jobs, client
+            Chunks of sites run on this many threads, or on a dask client.
+
+        Returns
+        -------
+        DataFrame
+            Sites by species: the probability of presence, or for other families the mean.
+
+        Examples
+        --------
+        >>> new = pd.DataFrame({"Habitat": ["wetland"], "Temperature": [8.0], "Moisture": [60]})
+        >>> fit.predict(new).shape
+        (1, 24)
+        >>> fit.predict(new, given=pd.DataFrame({"sim_water_1": [1]}))["sim_water_2"]
         """
         table = predict.predict(
             self, sites, given, kind=kind, unknown=unknown, most=draws, jobs=jobs, client=client
@@ -55,25 +73,75 @@ class Predictions(Result):
     def predict_interval(
         self, sites: Any = None, given: Any = None, *, probability: float = 0.9, **options: Any
     ) -> pd.DataFrame:
-        """As `predict`, with a credible interval: tables under "mean", "lower" and "upper"."""
+        """As `predict`, with a credible interval.
+
+        Parameters
+        ----------
+        sites, given
+            As in `predict`.
+        probability
+            That of the central interval.
+        **options
+            The other arguments of `predict`.
+
+        Returns
+        -------
+        DataFrame
+            Tables of sites by species, under "mean", "lower" and "upper".
+
+        Examples
+        --------
+        >>> fit.predict_interval(community.sites.head())["lower"]
+        """
         return self._interval("species", sites, given, probability, **options)
 
     def richness(
         self, sites: Any = None, given: Any = None, *, probability: float = 0.9, **options: Any
     ) -> pd.DataFrame:
-        """The expected number of species at each site: `mean`, `lower` and `upper`.
+        """The expected number of species at each site.
 
-        The other arguments are those of `predict`.
+        Parameters
+        ----------
+        sites, given
+            As in `predict`.
+        probability
+            That of the central interval.
+        **options
+            The other arguments of `predict`.
+
+        Returns
+        -------
+        DataFrame
+            A row per site: `mean`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> fit.richness().nlargest(3, "mean")
         """
         return self._interval("richness", sites, given, probability, **options).droplevel(1, axis=1)
 
     def trait_means(
         self, sites: Any = None, given: Any = None, *, probability: float = 0.9, **options: Any
     ) -> pd.DataFrame:
-        """Community-weighted means, sites by traits, under "mean", "lower" and "upper".
+        """Community-weighted means of the traits, or for a categorical trait each class's share.
 
-        A categorical trait gives the share of each class. The other arguments are those of
-        `predict`.
+        Parameters
+        ----------
+        sites, given
+            As in `predict`.
+        probability
+            That of the central interval.
+        **options
+            The other arguments of `predict`.
+
+        Returns
+        -------
+        DataFrame
+            Tables of sites by traits, under "mean", "lower" and "upper".
+
+        Examples
+        --------
+        >>> fit.trait_means()["mean"].head()
         """
         return self._interval("traits", sites, given, probability, **options)
 
@@ -89,12 +157,35 @@ class Predictions(Result):
         probability: float = 0.9,
         draws: int | None = None,
     ) -> pd.DataFrame:
-        """Predictions `of` "species", "richness" or "traits" over a covariate's fitted range.
+        """Predictions over a covariate's fitted range.
 
-        Gives the columns `value`, `name`, `mean`, `lower` and `upper`. Other covariates are held
-        `at` the values given, or else at their median or commonest class. With
-        `others="follow"` they take instead their expected value, or likeliest class, at each value
-        of the variable. `attrs["others"]` lists the values that they took.
+        Parameters
+        ----------
+        variable
+            The covariate.
+        of
+            "species", "richness" or "traits".
+        at
+            Values for other covariates, as in {"Habitat": "meadow"}.
+        others
+            The rest are "fixed" at their median or commonest class. With "follow" they take their
+            expected value, or likeliest class, at each value of the variable.
+        points
+            How many values of a numeric variable.
+        kind, draws
+            As in `predict`.
+        probability
+            That of the central interval.
+
+        Returns
+        -------
+        DataFrame
+            The columns `value`, `name`, `mean`, `lower` and `upper`. `attrs["others"]` lists the
+            values that the other covariates took.
+
+        Examples
+        --------
+        >>> fit.response_curve("Temperature", of="richness", points=5)
         """
         curve = gradients.response_curve(
             self,
@@ -123,10 +214,32 @@ class Predictions(Result):
         unknown: str = "error",
         draws: int | None = None,
     ) -> pd.DataFrame:
-        """Sites by species that were not fitted, under "mean", "lower" and "upper".
+        """Predict species that were not fitted, from their traits.
 
-        `traits` has a row per new species. A `tree` of the fitted and new species lets relatives
-        inform them. `family` is needed only when the fitted species have several.
+        Parameters
+        ----------
+        traits
+            A row per new species.
+        sites
+            A DataFrame, GeoDataFrame or file with the covariates. By default, the fitted sites.
+        tree
+            A tree of the fitted and new species, which lets relatives inform them.
+        family
+            Needed only when the fitted species have several.
+        kind, unknown, draws
+            As in `predict`.
+        probability
+            That of the central interval.
+
+        Returns
+        -------
+        DataFrame
+            Tables of sites by new species, under "mean", "lower" and "upper".
+
+        Examples
+        --------
+        >>> newcomer = pd.DataFrame({"Guild": ["water"], "Mass": [40.0]}, index=["newcomer"])
+        >>> fit.predict_species(newcomer)["mean"].head()
         """
         return new_species.predict_species(
             self,
@@ -143,15 +256,49 @@ class Predictions(Result):
     def simulate(
         self, sites: Any = None, *, replicates: int = 1, seed: int | None = None
     ) -> pd.DataFrame:
-        """Simulated communities, each under one draw: a row per replicate and site."""
+        """Simulate communities from the fit, each under one draw.
+
+        Parameters
+        ----------
+        sites
+            A DataFrame, GeoDataFrame or file with the covariates. By default, the fitted sites.
+        replicates
+            How many communities.
+        seed
+            The same seed gives the same result.
+
+        Returns
+        -------
+        DataFrame
+            A row per replicate and site, and a column per species.
+
+        Examples
+        --------
+        >>> fit.simulate(replicates=3, seed=1).shape
+        (600, 24)
+        """
         return simulation.simulate(self, sites, replicates=replicates, seed=seed)
 
     def extrapolation(self, sites: Any) -> pd.DataFrame:
         """Which sites are unlike any that was fitted.
 
-        `outside` names the covariates beyond their fitted range. `distance` is the Mahalanobis
-        distance of a site's numeric terms, with the farthest fitted site at 1. Either makes a
-        site `extrapolated`, as does a class that was not fitted.
+        Parameters
+        ----------
+        sites
+            A DataFrame, GeoDataFrame or file with the covariates.
+
+        Returns
+        -------
+        DataFrame
+            A row per site. `outside` names the covariates beyond their fitted range. `distance` is
+            the Mahalanobis distance of a site's numeric terms, with the farthest fitted site at 1.
+            Either makes a site `extrapolated`, as does a class that was not fitted.
+
+        Examples
+        --------
+        >>> hot = community.sites.head(2).assign(Temperature=30)
+        >>> fit.extrapolation(hot)["extrapolated"].tolist()
+        [True, True]
         """
         return covariates.extrapolation(self, sites)
 
@@ -174,12 +321,35 @@ class Predictions(Result):
         client: Any = None,
         progress: bool = True,
     ) -> None:
-        """Write predictions to a .csv, .gpkg or .tif file in chunks, with extrapolation flagged.
+        """Write predictions to a file in chunks, with extrapolation flagged.
 
-        `sites` is a table, a GeoTIFF whose bands are named after the covariates, or a dict from
-        covariate to GeoTIFF. `categories` translates a band's codes, as in {"Habitat": {1: "Br"}}.
-        `at` gives columns that are the same everywhere. `probability` adds intervals.
-        `coordinates` names a table's east and north columns, if they had other names in fitting.
+        Parameters
+        ----------
+        sites
+            A table, a GeoTIFF whose bands are named after the covariates, or a dict from covariate
+            to GeoTIFF.
+        path
+            A .csv, .gpkg or .tif file.
+        of
+            "species", "richness" or "traits".
+        probability
+            Adds intervals with this probability.
+        at
+            Columns that are the same everywhere, as in {"Effort": 5}.
+        categories
+            Translates a band's codes, as in {"Habitat": {1: "forest"}}.
+        coordinates
+            A table's east and north columns, if they had other names in fitting.
+        given, kind, unknown, draws, jobs, client
+            As in `predict`.
+        overwrite
+            Whether to replace what is there. Otherwise that is an error.
+        progress
+            Whether to show progress, on standard error.
+
+        Examples
+        --------
+        >>> fit.predict_map(community.sites, "richness.csv", of="richness", progress=False)
         """
         from jsdm.fitting.progress import Progress
         from jsdm.storage.maps import MapRequest, write_map
@@ -202,60 +372,6 @@ class Predictions(Result):
             )
         finally:
             shown.clear()
-
-    def log_probability(
-        self, y: Any, sites: Any = None, *, unknown: str = "error", draws: int | None = None
-    ) -> pd.Series:
-        """The joint posterior predictive log-probability of each site's records in `y`.
-
-        Missing cells are left out. `attrs["conditions"]` says which effects were taken as known.
-        """
-        return scores.log_probability(self, y, sites, unknown=unknown, most=draws)
-
-    def explanatory_power(self, *, draws: int | None = None) -> pd.DataFrame:
-        """How well the fit describes the records that it was fitted to.
-
-        Parameters
-        ----------
-        draws
-            The most posterior draws to use. By default from 25 to 1,000, fewer for larger tables.
-
-        Returns
-        -------
-        A row per species. `auc` and `tjur_r2` score the probability of presence, and `rmse` and
-        `r2` the mean, given each site's own factors, as Hmsc's `evaluateModelFit` does. Those
-        factors were learned from the same records, so these scores flatter the model.
-        `marginal_auc` and the rest are from the covariates alone. An undefined score is NaN.
-
-        Examples
-        --------
-        >>> fit.explanatory_power()[["tjur_r2", "marginal_tjur_r2"]].mean()  # doctest: +SKIP
-        """
-        return explanatory.explanatory_power(self, most=draws)
-
-    def lpml(self, *, draws: int | None = None) -> float:
-        """The logarithm of the pseudo-marginal likelihood, per site. Higher is better."""
-        return scores.lpml(self, most=draws)
-
-    def waic(self, *, draws: int | None = None) -> scores.Score:
-        """WAIC on the integrated site likelihood, with unreliable sites flagged."""
-        return scores.waic(self, most=draws)
-
-    def loo(self, *, draws: int | None = None) -> scores.Score:
-        """PSIS-LOO on the integrated site likelihood, with unreliable sites flagged."""
-        return scores.loo(self, most=draws)
-
-    def predictive_check(
-        self, *, replicates: int = 200, probability: float = 0.9, seed: int | None = 0
-    ) -> checks.Check:
-        """Observed richness, co-occurrence and amounts beside those of simulated communities."""
-        return checks.predictive_check(
-            self, replicates=replicates, probability=probability, seed=seed
-        )
-
-    def residuals(self, *, seed: int | None = 0) -> pd.DataFrame:
-        """Dunn-Smyth residuals, sites by species: standard normal when the model is right."""
-        return residuals(self, seed=seed)
 
     def _interval(
         self,

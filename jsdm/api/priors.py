@@ -20,7 +20,22 @@ class PriorTools(Specification):
     """What a model's prior implies, before any fitting."""
 
     def sample_prior(self, draws: int = 1000, *, seed: int | None = None) -> xr.Dataset:
-        """Draw from the prior, with the names and units of `Fit.posterior` and no `chain` axis."""
+        """Draw the parameters from the prior.
+
+        Parameters
+        ----------
+        draws, seed
+            The number of draws from the prior, and their seed.
+
+        Returns
+        -------
+        xarray.Dataset
+            With the names and units of `Fit.posterior`, and no `chain` axis.
+
+        Examples
+        --------
+        >>> model.sample_prior(100, seed=1)["coef"].std()
+        """
         prior, rng = PriorSampler(self), _generator(seed)
         return label_draws(self, [prior.draw(rng) for _ in range(whole_number("draws", draws, 1))])
 
@@ -36,13 +51,34 @@ class PriorTools(Specification):
         phylogenetic_signal: float | None = None,
         detection: Any = None,
     ) -> Simulation:
-        """Simulate responses for the same sites and species. Returns `community` and `truth`.
+        """Simulate responses for the same sites and species.
 
-        Parameters come from the prior, except those given here. `coef` is species by terms, on the
-        standardised design. `loadings` is species by factors and `range` a distance, each in a dict
-        by level if there are several. `noise_variance` and `dispersion` are one number or one per
-        species. Tables are joined by label, and arrays follow the model's order. With visits,
-        `detection` holds its coefficients, and `truth` also says which units are `occupied`.
+        Parameters come from the prior, except those given here. Tables are joined by label, and
+        arrays follow the model's order.
+
+        Parameters
+        ----------
+        seed
+            The same seed gives the same result.
+        coef, detection
+            Species by terms, on the standardised design. `detection` is for a model of visits.
+        loadings, range
+            Species by factors, and a distance. Each is a dict by level if there are several.
+        noise_variance, dispersion
+            One number, or one per species.
+        phylogenetic_signal
+            Between 0 and 1, for a model with a tree.
+
+        Returns
+        -------
+        Simulation
+            The `community` and the `truth`. With visits, that also says which units are `occupied`.
+
+        Examples
+        --------
+        >>> simulated = model.simulate(seed=1)
+        >>> simulated.community.y.shape
+        (200, 24)
         """
         given = {
             "coef": coef,
@@ -61,7 +97,21 @@ class PriorTools(Specification):
     ) -> xr.DataArray:
         """Prior draws of the share of the residual variance that the factors explain.
 
-        `Fit.variance_explained` gives its posterior draws.
+        Parameters
+        ----------
+        level
+            The name of one random level. By default, all together.
+        draws, seed
+            The number of draws from the prior, and their seed.
+
+        Returns
+        -------
+        xarray.DataArray
+            By draw. `Fit.variance_explained` gives the posterior's.
+
+        Examples
+        --------
+        >>> model.variance_explained(seed=1).quantile([0.05, 0.95])
         """
         count = whole_number("draws", draws, 1)
         return prior_properties.variance_explained(
@@ -69,10 +119,22 @@ class PriorTools(Specification):
         )
 
     def expected_sparsity(self, *, draws: int = 2000, seed: int | None = None) -> pd.DataFrame:
-        """Prior means for each level, from simulation.
+        """How sparse the prior expects each level's loadings to be.
 
-        They are `n_factors`, `species_per_factor`, the share of `zero_loadings`, and the share of
-        `associated_pairs`, which are pairs of species with a factor in common.
+        Parameters
+        ----------
+        draws, seed
+            The number of draws from the prior, and their seed.
+
+        Returns
+        -------
+        DataFrame
+            By level, the prior means of `n_factors`, `species_per_factor`, the share of
+            `zero_loadings`, and the share of `associated_pairs`, which have a factor in common.
+
+        Examples
+        --------
+        >>> model.expected_sparsity(seed=1)
         """
         count = whole_number("draws", draws, 1)
         return prior_properties.expected_sparsity(PriorSampler(self), count, _generator(seed))
@@ -86,10 +148,27 @@ class PriorTools(Specification):
         draws: int = 2000,
         seed: int | None = None,
     ) -> pd.DataFrame:
-        """The prior probability that the first H columns hold no more than `share` of the variance.
+        """The prior probability that a SIS prior's first H columns hold too little of the variance.
 
-        There is a row for each H up to `columns`, with the paper's `bound` and the `simulated`
-        value. It applies to the SIS prior; `level` picks one of several levels that have it.
+        Parameters
+        ----------
+        share
+            The share of the variance that counts as enough.
+        columns
+            The largest H.
+        level
+            One of several levels that have the SIS prior.
+        draws, seed
+            The number of draws from the prior, and their seed.
+
+        Returns
+        -------
+        DataFrame
+            A row for each H, with the paper's `bound` and the `simulated` value.
+
+        Examples
+        --------
+        >>> model.truncation_bound(columns=20, seed=1).tail(3)
         """
         if not isinstance(share, Real) or not 0 < share < 1:
             raise InputError(f"share must be a number between 0 and 1, not {share!r}.")

@@ -14,7 +14,24 @@ from jsdm.storage.fit_file import read_fit
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
-    """Open a saved fit. No code from the file is run."""
+    """Open a saved fit, from this release or any earlier one. No code from the file is run.
+
+    Parameters
+    ----------
+    path
+        A file from `Fit.save`, the command line or a checkpoint.
+
+    Returns
+    -------
+    Fit
+        With its model and data.
+
+    Examples
+    --------
+    >>> fit.save("my-fit.nc")
+    >>> jsdm.load("my-fit.nc").settings["seed"]
+    1
+    """
     result = read_fit(path)
     how = f"Finish it with jsdm.resume({os.fspath(path)!r}), or: jsdm resume {shell_word(path)}"
     if not result.posterior.data_vars:
@@ -33,9 +50,25 @@ def resume(
     threads: int | None = None,
     client: Any = None,
 ) -> Fit:
-    """Finish the run whose checkpoint is `path`, with the draws that an unbroken run would give.
+    """Finish a run from its checkpoint, with the draws that an unbroken run would give.
 
-    The finished fit replaces the checkpoint. The options are those of `Model.fit`.
+    Parameters
+    ----------
+    path
+        The checkpoint. The finished fit replaces it.
+    jobs, progress, threads, client
+        As in `Model.fit`.
+
+    Returns
+    -------
+    Fit
+        The finished run.
+
+    Examples
+    --------
+    >>> first = model.fit(draws=100, warmup=100, checkpoint="run.nc", progress=False)
+    >>> jsdm.resume("run.nc", progress=False).settings["draws"]
+    100
     """
     from jsdm.fitting.resources import Resources
     from jsdm.fitting.run import resume_run

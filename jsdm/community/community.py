@@ -52,6 +52,13 @@ class Community:
         The class labels of each species that has ordered classes; `y` holds their positions.
     notes
         What was matched, dropped or assumed on the way.
+
+    Examples
+    --------
+    >>> y = pd.DataFrame({"Pica pica": [1, 0], "Sitta europaea": [0, 1]}, index=["a", "b"])
+    >>> sites = pd.DataFrame({"height": [80, 10]}, index=["b", "a"])
+    >>> jsdm.Community(y, sites).sites["height"].tolist()
+    [10, 80]
     """
 
     def __init__(
@@ -100,10 +107,24 @@ class Community:
         return "\n".join(lines + ["  with a tree"] * (self.tree is not None))
 
     def filter(self, *, min_occurrences: int = 0, rows: Any = None) -> "Community":
-        """Keep some sites, and then the species that occur at `min_occurrences` of them or more.
+        """Keep some sites, and then the species that are common enough at them.
 
-        `rows` is a condition on the site columns such as "Year == 2014", a boolean mask, or a
-        list of site labels.
+        Parameters
+        ----------
+        min_occurrences
+            The fewest sites at which a species must occur.
+        rows
+            A condition on the site columns such as "Year == 2014", a boolean mask, or a list of
+            site labels.
+
+        Returns
+        -------
+        Community
+            A new one. Its `notes` say what was left out.
+
+        Examples
+        --------
+        >>> community.filter(min_occurrences=10, rows="Habitat == 'wetland'")
         """
         min_occurrences = whole_number("min_occurrences", min_occurrences, 0)
         kept = np.ones(len(self.y), bool) if rows is None else chosen_rows(self.sites, rows)
@@ -120,19 +141,56 @@ class Community:
         return self._subset(kept, common, notes)
 
     def with_clades(self, k: int) -> "Community":
-        """Add the trait `clade`: k clades of the tree, named A, B, ..., and "other"."""
+        """Add the tree's main clades as a trait.
+
+        Parameters
+        ----------
+        k
+            How many clades.
+
+        Returns
+        -------
+        Community
+            A new one, with the trait `clade`: A, B, ..., and "other".
+
+        Examples
+        --------
+        >>> related = jsdm.Community(community.y, traits=community.traits, tree=["Guild"])
+        >>> related.with_clades(3).traits["clade"].nunique()
+        3
+        """
         k = whole_number("The number of clades", k, 2, 26)
         names = np.array([*"ABCDEFGHIJKLMNOPQRSTUVWXYZ", "other"])
         return self._with_traits({"clade": names[self._tree().clades(k)]})
 
     def with_eigenvectors(self, k: int) -> "Community":
-        """Add the tree's k leading eigenvectors as traits `eigenvector1`, `eigenvector2`, ..."""
+        """Add the tree's leading eigenvectors as traits.
+
+        Parameters
+        ----------
+        k
+            How many.
+
+        Returns
+        -------
+        Community
+            A new one, with the traits `eigenvector1`, `eigenvector2`, ...
+
+        Examples
+        --------
+        >>> related = jsdm.Community(community.y, traits=community.traits, tree=["Guild"])
+        >>> list(related.with_eigenvectors(2).traits)
+        ['Guild', 'Mass', 'eigenvector1', 'eigenvector2']
+        """
         k = whole_number("The number of eigenvectors", k, 1, self.y.shape[1] - 1)
         vectors = self._tree().eigenvectors(k)
         return self._with_traits({f"eigenvector{h + 1}": vectors[:, h] for h in range(k)})
 
     def take(self, rows: Sequence[int] | np.ndarray) -> "Community":
-        """Give the sites at these positions, with no notes."""
+        """Give the sites at these positions, with no notes.
+
+        :meta private:
+        """
         return self._take(np.asarray(rows), None)
 
     def _take(self, rows: np.ndarray, species: np.ndarray | None) -> "Community":

@@ -20,10 +20,20 @@ _METRES_PER_KM = 1000
 
 
 def finnish_birds() -> Community:
-    """Return the presence of 50 species on 137 routes in 2014, as Schiavon et al. analysed it.
+    """The presence of 50 species on 137 routes in 2014, as Schiavon et al. analysed it.
 
-    Sites have Habitat, Effort and the temperatures AprMay, JunJul and DJF. Species have Migration,
-    Mass and Superfamily, which is model-labelled. The files are downloaded on first use.
+    The files are downloaded on first use.
+
+    Returns
+    -------
+    Community
+        Sites have Habitat, Effort and the temperatures AprMay, JunJul and DJF. Species have
+        Migration, Mass and Superfamily, which is model-labelled.
+
+    Examples
+    --------
+    >>> jsdm.datasets.finnish_birds().y.shape
+    (137, 50)
     """
     surveys, traits = _table("data.csv"), _traits()
     surveys = surveys[surveys["Year"] == 2014].sort_values("Route").drop(columns="Year")
@@ -32,9 +42,17 @@ def finnish_birds() -> Community:
 
 
 def finnish_birds_all_years() -> Community:
-    """Return the counts in all 914 surveys of 200 routes, 2006-2014, with the species' tree.
+    """The counts in all 914 surveys of 200 routes, 2006-2014, with the species' tree.
 
-    The columns are those of `finnish_birds`, with Route and Year.
+    Returns
+    -------
+    Community
+        The columns are those of `finnish_birds`, with Route and Year.
+
+    Examples
+    --------
+    >>> jsdm.datasets.finnish_birds_all_years().y.shape
+    (914, 50)
     """
     surveys, traits = _table("data.csv").sort_values(["Route", "Year"]), _traits()
     surveys = surveys.astype({"Route": str})
@@ -44,9 +62,18 @@ def finnish_birds_all_years() -> Community:
 
 
 def finnish_bird_grid() -> gpd.GeoDataFrame:
-    """Return Habitat and the temperatures at 10,000 points over Finland, for maps.
+    """Habitat and the temperatures at 10,000 points over Finland, for maps.
 
-    The habitat "Ma" occurs on no route, so a model of the birds cannot predict there.
+    Returns
+    -------
+    GeoDataFrame
+        A row per point. The habitat "Ma" occurs on no route, so a model of the birds cannot predict
+        there.
+
+    Examples
+    --------
+    >>> len(jsdm.datasets.finnish_bird_grid())
+    10000
     """
     import geopandas as gpd
 

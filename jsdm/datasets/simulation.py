@@ -26,9 +26,17 @@ class Truth(NamedTuple):
 
 
 def simulated() -> Community:
-    """Return a simulated community: presence of 24 species at 200 sites. None of it is real.
+    """A simulated community: the presence of 24 species at 200 sites. None of it is real.
 
-    Sites have Habitat, Temperature, Moisture and coordinates; species have Guild and Mass.
+    Returns
+    -------
+    Community
+        Sites have Habitat, Temperature, Moisture and coordinates. Species have Guild and Mass.
+
+    Examples
+    --------
+    >>> jsdm.datasets.simulated().y.shape
+    (200, 24)
     """
     folder = bundled("simulated")
     community = read_community(
@@ -39,7 +47,17 @@ def simulated() -> Community:
 
 
 def simulated_truth() -> Truth:
-    """Return the true coefficients, loadings, factors and correlation of `simulated`."""
+    """The values from which `simulated` was drawn.
+
+    Returns
+    -------
+    xarray.Dataset
+        The true coefficients, loadings, factors and correlation.
+
+    Examples
+    --------
+    >>> jsdm.datasets.simulated_truth()["loadings"]
+    """
     coefficients, loadings, factors = (
         pd.read_csv(bundled(f"simulated/true_{name}.csv"), index_col=0)
         for name in ("coefficients", "loadings", "factors")

@@ -49,18 +49,29 @@ def cross_validate(
 
     Parameters
     ----------
+    model
+        The `Model` to score.
     folds
-        A number of random folds, a Series of fold labels indexed by site, or a rule:
-        `RandomFolds`, `GroupFolds` or `SpatialBlocks`.
+        A number of random folds, a Series of fold labels indexed by site, or a rule: `RandomFolds`,
+        `GroupFolds` or `SpatialBlocks`.
     hold_out
         The labels of the folds to hold out; by default each in turn.
     species_folds
         Also predict each of this many random groups of species given the others' records.
-    draws, warmup, thin, chains, seed, sampler
+    draws, warmup, thin, chains, seed, sampler, progress
         As in `Model.fit`, but by default with two chains, and always of a fixed length. The seed
         also fixes the folds.
     jobs, client
         Folds run on this many threads, or on a dask client, with the same results.
+
+    Returns
+    -------
+    CrossValidation
+        Print it for a summary. Compare models by its `joint` score.
+
+    Examples
+    --------
+    >>> jsdm.cross_validate(model, 2, draws=100, warmup=100, seed=1, progress=False).summary
     """
     if not isinstance(model, Specification):
         raise InputError("cross_validate takes a jsdm.Model. For that of a fit, give fit.model.")

@@ -22,7 +22,17 @@ _BLOCKS_PER_FOLD = 4
 
 @dataclass(frozen=True)
 class RandomFolds:
-    """Sites dealt at random into `folds` folds of equal size."""
+    """Sites dealt at random into folds of equal size.
+
+    Parameters
+    ----------
+    folds
+        How many.
+
+    Examples
+    --------
+    >>> jsdm.cross_validate(model, jsdm.RandomFolds(2), draws=50, warmup=50, progress=False).joint
+    """
 
     folds: int = 4
 
@@ -30,13 +40,30 @@ class RandomFolds:
         object.__setattr__(self, "folds", whole_number("folds", self.folds, 2))
 
     def assign(self, community: Community, rng: np.random.Generator) -> np.ndarray:
-        """Each site's fold."""
+        """Each site's fold.
+
+        :meta private:
+        """
         return deal(np.arange(len(community.y)), self.folds, rng, "sites")
 
 
 @dataclass(frozen=True)
 class GroupFolds:
-    """Sites with one value of a site `column` stay together. `folds=None` gives each its own."""
+    """Folds that keep groups of sites together.
+
+    Parameters
+    ----------
+    column
+        The site column that holds the groups.
+    folds
+        How many. None gives each group its own.
+
+    Examples
+    --------
+    >>> folds = jsdm.GroupFolds("Habitat", None)
+    >>> climate = jsdm.Model(community, "Temperature + Moisture")
+    >>> jsdm.cross_validate(climate, folds, draws=50, warmup=50, progress=False).folds
+    """
 
     column: str
     folds: int | None = 4
@@ -46,7 +73,10 @@ class GroupFolds:
             object.__setattr__(self, "folds", whole_number("folds", self.folds, 2))
 
     def assign(self, community: Community, rng: np.random.Generator) -> np.ndarray:
-        """Each site's fold."""
+        """Each site's fold.
+
+        :meta private:
+        """
         sites, source = community.sites, source_of(community.sites, "sites")
         if self.column not in sites.columns:
             raise InputError(no_such_column(str(self.column), sites.columns, source))
@@ -58,10 +88,20 @@ class GroupFolds:
 
 @dataclass(frozen=True)
 class SpatialBlocks:
-    """Sites in one square of a grid stay together.
+    """Folds that keep the sites in each square of a grid together.
 
-    `size` is a square's side in the coordinates' units, or in kilometres for longitude and
-    latitude. By default it is the largest that gives about four occupied squares to a fold.
+    Parameters
+    ----------
+    folds
+        How many.
+    size
+        A square's side in the coordinates' units, or in kilometres for longitude and latitude. By
+        default it is the largest that gives about four occupied squares to a fold.
+
+    Examples
+    --------
+    >>> folds = jsdm.SpatialBlocks(2, size=25)
+    >>> jsdm.cross_validate(model, folds, draws=50, warmup=50, progress=False).auc
     """
 
     folds: int = 4
@@ -75,7 +115,10 @@ class SpatialBlocks:
             raise InputError(f"A block's size must be a number above 0, not {self.size!r}.")
 
     def assign(self, community: Community, rng: np.random.Generator) -> np.ndarray:
-        """Each site's fold."""
+        """Each site's fold.
+
+        :meta private:
+        """
         if community.coordinates is None:
             raise InputError(
                 'Spatial blocks need coordinates. Name their columns, as in coordinates=("x", "y").'

@@ -100,7 +100,10 @@ class Level:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The site columns that together name a unit."""
+        """The site columns that together name a unit.
+
+        :meta private:
+        """
         outer = (self.within,) if isinstance(self.within, str) else tuple(self.within or ())
         return () if self.column is None else (*outer, self.column)
 

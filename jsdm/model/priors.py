@@ -17,31 +17,114 @@ class Prior:
     """A prior on the loadings. Subclass it to add one with a fixed number of factors.
 
     A subclass implements `draw_scales`, `update_scales` and `variance`, and `inclusion` if loadings
-    can be exactly 0. Scales are a dict of arrays. `traits` is the species by trait design matrix.
+    can be exactly 0.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> class Ridge(jsdm.Prior):
+    ...     def draw_scales(self, rng, traits):
+    ...         return {}
+    ...     def update_scales(self, rng, scales, loadings, traits):
+    ...         return scales
+    ...     def variance(self, scales, traits):
+    ...         return np.full((len(traits), 2), 0.5)
+    >>> ridge = jsdm.Model(community, "Habitat", prior=Ridge())
+    >>> float(ridge.expected_sparsity(100)["n_factors"].iloc[0])
+    2.0
     """
 
     def draw_scales(self, rng: np.random.Generator, traits: np.ndarray) -> Scales:
-        """Draw the scales from their prior."""
+        """Draw the scales from their prior.
+
+        Parameters
+        ----------
+        rng
+            A numpy Generator.
+        traits
+            The species by trait design matrix.
+
+        Returns
+        -------
+        dict
+            The scales, as arrays.
+        """
         raise NotImplementedError
 
     def update_scales(
         self, rng: np.random.Generator, scales: Scales, loadings: np.ndarray, traits: np.ndarray
     ) -> Scales:
-        """One exact Markov step for the scales, given the species by factor loadings."""
+        """One exact Markov step for the scales, given the loadings.
+
+        Parameters
+        ----------
+        rng
+            A numpy Generator.
+        scales
+            A dict of arrays, from `draw_scales` or `update_scales`.
+        loadings
+            Species by factor.
+        traits
+            The species by trait design matrix.
+
+        Returns
+        -------
+        dict
+            The new scales.
+        """
         raise NotImplementedError
 
     def variance(self, scales: Scales, traits: np.ndarray) -> np.ndarray:
-        """The species by factor variances of the loadings that are not 0."""
+        """The variances of the loadings that are not 0.
+
+        Parameters
+        ----------
+        scales
+            A dict of arrays, from `draw_scales` or `update_scales`.
+        traits
+            The species by trait design matrix.
+
+        Returns
+        -------
+        ndarray
+            Species by factor.
+        """
         raise NotImplementedError
 
     def inclusion(self, scales: Scales, traits: np.ndarray) -> np.ndarray:
-        """The species by factor probabilities that a loading is not 0."""
+        """The probabilities that the loadings are not 0.
+
+        Parameters
+        ----------
+        scales
+            A dict of arrays, from `draw_scales` or `update_scales`.
+        traits
+            The species by trait design matrix.
+
+        Returns
+        -------
+        ndarray
+            Species by factor.
+        """
         return np.ones_like(self.variance(scales, traits))
 
     def draw_loadings(
         self, rng: np.random.Generator, traits: np.ndarray
     ) -> tuple[np.ndarray, Scales]:
-        """Draw species by factor loadings from the prior, with the scales behind them."""
+        """Draw loadings from the prior.
+
+        Parameters
+        ----------
+        rng
+            A numpy Generator.
+        traits
+            The species by trait design matrix.
+
+        Returns
+        -------
+        tuple
+            The species by factor loadings, and the scales behind them.
+        """
         scales = self.draw_scales(rng, traits)
         variance = self.variance(scales, traits)
         included = rng.random(variance.shape) < self.inclusion(scales, traits)
@@ -70,12 +153,27 @@ class _BuiltIn(Prior):
 class SIS(_BuiltIn):
     """The structured increasing shrinkage prior of Schiavon, Canale and Dunson.
 
-    `alpha` is the expected number of factors. A factor's variance is inverse gamma (`a_theta`,
-    `b_theta`). A species loads on it with probability c_p expit(traits @ beta), where
-    beta ~ N(0, `sigma_beta`^2). By default `c_p` is 2e log(p) / p for p species, and 0.99 below 15.
+    A species loads on a factor with probability c_p expit(traits @ beta).
 
-    `sigma_intercept` gives beta's intercept a standard deviation of its own. With `b_theta_shape`,
-    each level learns its b_theta, under a gamma prior of that shape whose mean is `b_theta`.
+    Parameters
+    ----------
+    alpha
+        The expected number of factors.
+    a_theta, b_theta
+        A factor's variance is inverse gamma, with this shape and scale.
+    sigma_beta
+        The standard deviation of each beta.
+    c_p
+        By default 2e log(p) / p for p species, and 0.99 below 15.
+    sigma_intercept
+        Gives beta's intercept a standard deviation of its own.
+    b_theta_shape
+        Lets each level learn its b_theta, under a gamma prior of this shape whose mean is
+        `b_theta`.
+
+    Examples
+    --------
+    >>> jsdm.Model(community, "Habitat", "Guild", prior=jsdm.SIS(alpha=2))
     """
 
     alpha: float = 4.0
@@ -92,7 +190,10 @@ class SIS(_BuiltIn):
             raise InputError(f"SIS(c_p={self.c_p}): c_p is a probability, so at most 1.")
 
     def ceiling(self, n_species: int) -> float:
-        """The value of c_p for this many species."""
+        """The value of c_p for this many species.
+
+        :meta private:
+        """
         if self.c_p is not None:
             return self.c_p
         return 0.99 if n_species < 15 else 2 * math.e * math.log(n_species) / n_species
@@ -120,9 +221,20 @@ class SIS(_BuiltIn):
 class MGP(_BuiltIn):
     """The multiplicative gamma process of Bhattacharya and Dunson, with Hmsc's default settings.
 
-    A loading's precision is psi_jh delta_1 ... delta_h, with psi ~ Ga(`nu`/2, `nu`/2),
-    delta_1 ~ Ga(`a1`, `b1`) and later deltas Ga(`a2`, `b2`). Unless `n_factors` fixes the number of
-    columns, warm-up chooses it.
+    A loading's precision is psi_jh delta_1 ... delta_h.
+
+    Parameters
+    ----------
+    nu
+        Each psi is Ga(nu/2, nu/2).
+    a1, b1, a2, b2
+        The shape and rate of delta_1, and of the later deltas.
+    n_factors
+        Fixes the number of columns. Otherwise warm-up chooses it.
+
+    Examples
+    --------
+    >>> jsdm.Model(community, "Habitat", prior=jsdm.MGP(a1=5, a2=5))
     """
 
     nu: float = 3.0
@@ -146,9 +258,20 @@ class MGP(_BuiltIn):
 class CUSP(_BuiltIn):
     """The cumulative shrinkage process of Legramanti, Durante and Dunson.
 
-    An active column's variance is inverse gamma (`a_theta`, `b_theta`), and any other's is
-    `theta_inf`. About `alpha` are active. Unless `n_factors` fixes the number of columns, active or
-    not, warm-up chooses it. The last column is never active.
+    Parameters
+    ----------
+    alpha
+        About this many columns are active. The last one never is.
+    a_theta, b_theta
+        An active column's variance is inverse gamma, with this shape and scale.
+    theta_inf
+        The variance of any other column.
+    n_factors
+        Fixes the number of columns, active or not. Otherwise warm-up chooses it.
+
+    Examples
+    --------
+    >>> jsdm.Model(community, "Habitat", prior=jsdm.CUSP(alpha=2))
     """
 
     alpha: float = 4.0

@@ -171,7 +171,10 @@ class Specification:
 
     @property
     def special_parts(self) -> list[str]:
-        """What makes a model more than plain terms and factors for each row."""
+        """What makes a model more than plain terms and factors for each row.
+
+        :meta private:
+        """
         parts = {
             "surfaces": self.surfaces,
             "select=": self.selection,
@@ -183,23 +186,35 @@ class Specification:
 
     @cached_property
     def regressors(self) -> np.ndarray:
-        """The fitted sites' terms, and then the functions of any surfaces."""
+        """The fitted sites' terms, and then the functions of any surfaces.
+
+        :meta private:
+        """
         matrix, points = self.design.matrix, surface_points(self.surfaces, self.community)
         return np.hstack([matrix, basis_of(self.surfaces, matrix, points)])
 
     @property
     def surface_bounds(self) -> np.ndarray:
-        """Where each surface's functions start among the `regressors`, and where the last end."""
+        """Where each surface's functions start among the `regressors`, and where the last end.
+
+        :meta private:
+        """
         return np.cumsum([len(self.design.terms), *map(len, self.surfaces)])
 
     @property
     def needs_coordinates(self) -> bool:
-        """Whether predictions depend on where a site is."""
+        """Whether predictions depend on where a site is.
+
+        :meta private:
+        """
         return any(g.kind.mapped for g in self.levels) or any(s.reach for s in self.surfaces)
 
     @property
     def all_rows(self) -> Community:
-        """All the data: every observed row, and any species outside the backbone too."""
+        """All the data: every observed row, and any species outside the backbone too.
+
+        :meta private:
+        """
         return self.observations.rows if self.rare is None else self.rare.community
 
     def _lay_over(
@@ -248,7 +263,10 @@ class Specification:
             raise InputError(f"'{name}' names both a species and a hurdle's amount. Rename it.")
 
     def relatedness(self) -> np.ndarray | None:
-        """The phylogenetic correlation of the columns. Those of unlike quantities are unrelated."""
+        """The phylogenetic correlation of the columns. Those of unlike quantities are unrelated.
+
+        :meta private:
+        """
         if not self.uses_phylogeny or self.community.tree is None:
             return None
         species, blocks = self.responses.species, self.groups.blocks
@@ -259,13 +277,18 @@ class Specification:
         """The same model, with the same terms and scaling, on the sites at these positions.
 
         Of a model with a backbone, only the backbone is taken.
+
+        :meta private:
         """
         return self.from_record(
             {**self.record(), "notes": [], "backbone": None}, self.observations.rows_of(rows), self
         )
 
     def record(self) -> dict[str, Any]:
-        """The model without its data, as plain values and arrays."""
+        """The model without its data, as plain values and arrays.
+
+        :meta private:
+        """
         shared = self.sparsity_design is self.trait_design
         optional = {
             "backbone": self.rare is not None and self.rare.least,
@@ -297,7 +320,10 @@ class Specification:
     def from_record(
         cls, record: dict[str, Any], community: Community, priors_of: "Specification | None" = None
     ) -> Self:
-        """The inverse of `record`. A record holds no code, so `priors_of` may lend its priors."""
+        """The inverse of `record`. A record holds no code, so `priors_of` may lend its priors.
+
+        :meta private:
+        """
         model, record = cls.__new__(cls), _upgraded(record)
         model.trials = record["trials"]
         keys = tuple(record.get("visits", ()))

@@ -31,7 +31,22 @@ def default_check(result: Result) -> checks.Check:
 
 
 def predictive_check(result: Result, ax: Axes | None = None) -> Figure:
-    """Observed richness, co-occurrence and amounts against communities simulated from the fit."""
+    """Observed richness, co-occurrence and amounts against communities simulated from the fit.
+
+    Parameters
+    ----------
+    ax
+        Axes to draw in. By default, a new figure.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure.
+
+    Examples
+    --------
+    >>> fit.plot.predictive_check()
+    """
     check, species = default_check(result), result.model.community.y.columns[judged(result.model)]
     with drawing(PAGE_WIDTH, _HEIGHT + 2 * _AMOUNTS_HEIGHT * bool(len(species)), ax) as canvas:
         first, second = _two_panels(canvas)
@@ -47,7 +62,26 @@ def predictive_check(result: Result, ax: Axes | None = None) -> Figure:
 def residuals(
     result: Result, ax: Axes | None = None, *, species: object = None, seed: int | None = 0
 ) -> Figure:
-    """Dunn-Smyth residuals against normal quantiles, and against the covariates' prediction."""
+    """Dunn-Smyth residuals against normal quantiles, and against the covariates' prediction.
+
+    Parameters
+    ----------
+    ax
+        Axes to draw in. By default, a new figure.
+    species
+        The species to show.
+    seed
+        As in `Fit.residuals`.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure.
+
+    Examples
+    --------
+    >>> fit.plot.residuals()
+    """
     columns = chosen_columns(result, species)
     values = dunn_smyth(result, seed=seed).to_numpy()[:, columns]
     coef = fixed_effects(result, spaced_draws(result, 200)).mean(axis=0)[columns]

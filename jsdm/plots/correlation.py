@@ -28,7 +28,28 @@ def correlation(
     min_support: float = 0.0,
     species: object = None,
 ) -> Figure:
-    """Correlations in clustered order. Those with less than `min_support` are left white."""
+    """The correlations between species, in clustered order.
+
+    Parameters
+    ----------
+    ax
+        Axes to draw in. By default, a new figure.
+    kind, level
+        As in `Fit.correlation`.
+    min_support
+        Pairs with less are left white.
+    species
+        The species to show.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure.
+
+    Examples
+    --------
+    >>> fit.plot.correlation(min_support=0.95)
+    """
     check_share("min_support", min_support)
     table, shown = estimate(result, kind, level), chosen_columns(result, species)
     order = shown[clustered_order(table.to_numpy()[np.ix_(shown, shown)])]

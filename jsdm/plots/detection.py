@@ -18,7 +18,26 @@ _GAP = 0.2
 
 
 def detection(result: Result, ax: Axes | None = None, *, species: object = None) -> Figure:
-    """Each species' occupancy and detection, with 90% intervals, and how widely it was seen."""
+    """Each species' occupancy and detection, with 90% intervals, and how widely it was seen.
+
+    Parameters
+    ----------
+    ax
+        Axes to draw in. By default, a new figure.
+    species
+        The species to show.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure.
+
+    Examples
+    --------
+    >>> visits = community.sites.assign(Plot=[row // 4 for row in range(200)])
+    >>> repeated = jsdm.Model(jsdm.Community(community.y, visits), visits="Plot")
+    >>> repeated.fit(draws=100, warmup=100, progress=False).plot.detection()
+    """
     occupancy, order = summary(result, "occupancy"), chosen_columns(result, species)
     tables = {"Occupancy": occupancy, "Detection": summary(result, "detection_rate")}
     order = order[np.argsort(-occupancy["mean"].to_numpy()[order], kind="stable")]

@@ -34,9 +34,29 @@ def loadings(
     species: object = None,
     matched: bool = False,
 ) -> Figure:
-    """Loadings, with species grouped by a trait, and the traits' effects on sparsity beside them.
+    """The loadings, with the traits' effects on sparsity beside them.
 
-    They are the representative draw's, or with `matched` those of the likely factors of all draws.
+    Parameters
+    ----------
+    ax
+        Axes to draw in. By default, a new figure.
+    level
+        The name of one random level. By default, all together.
+    by
+        The trait that groups the species.
+    species
+        The species to show.
+    matched
+        Show the likely factors of all draws, and not those of the representative draw.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure.
+
+    Examples
+    --------
+    >>> fit.plot.loadings(matched=True).savefig("loadings.pdf")
     """
     shown = chosen_columns(result, species)
     picture = (_matched if matched else _representative)(result, level)
@@ -135,7 +155,26 @@ def _numbers(details: pd.DataFrame) -> list[str]:
 def coefficients(
     result: Result, ax: Axes | None = None, *, species: object = None, intercept: bool = False
 ) -> Figure:
-    """Mean coefficients and trait effects, with the tree if the community has one."""
+    """Mean coefficients and trait effects, with the tree if the community has one.
+
+    Parameters
+    ----------
+    ax
+        Axes to draw in. By default, a new figure.
+    species
+        The species to show.
+    intercept
+        Whether to show the intercept too.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure.
+
+    Examples
+    --------
+    >>> fit.plot.coefficients()
+    """
     model, tree = result.model, result.model.community.tree
     labels, terms = model.responses.labels, short_names(model.design.terms)
     kept = slice(0 if intercept or len(terms) == 1 else 1, None)

@@ -48,11 +48,31 @@ def factor_map(
     background: Any = None,
     matched: bool = False,
 ) -> Figure:
-    """Maps of a level's leading factors, or of those with these numbers, counted from 1.
+    """Maps of a level's factors.
 
     A spatial level is kriged to a surface, and a level without places is drawn unit by unit.
-    `background` is the region to show behind the sites: polygons, or a grid of points. The factors
-    are the representative draw's, or with `matched` those of all draws, with their uncertainty.
+
+    Parameters
+    ----------
+    ax
+        Axes to draw in. By default, a new figure.
+    level
+        The name of the random level.
+    factors
+        Their numbers, counted from 1. By default, the leading ones.
+    background
+        The region to show behind the sites: polygons, or a grid of points.
+    matched
+        Show the factors of all draws with their uncertainty, and not the representative draw's.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure.
+
+    Examples
+    --------
+    >>> fit.plot.factor_map(matched=True)
     """
     levels = result.model.levels
     if not levels and level is None:

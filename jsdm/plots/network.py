@@ -46,7 +46,28 @@ def network(
     colour: str | None = None,
     labels: int | None = None,
 ) -> Figure:
-    """The linked species, coloured by community or by a trait. The best linked are named."""
+    """The linked species, as a graph.
+
+    Parameters
+    ----------
+    ax
+        Axes to draw in. By default, a new figure.
+    kind, level, threshold, min_support, false_discovery
+        As in `Fit.network`.
+    colour
+        A trait to colour the species by. By default, their community.
+    labels
+        How many of the best linked species to name.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure.
+
+    Examples
+    --------
+    >>> fit.plot.network(kind="residual", false_discovery=0.05, colour="Guild")
+    """
     if labels is not None:
         labels = whole_number("labels", labels, 0)
     whole = networks.network(

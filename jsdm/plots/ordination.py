@@ -32,10 +32,27 @@ def ordination(
     labels: int = 15,
     covariates: bool | str = False,
 ) -> Figure:
-    """The first two axes. `colour` is a site column, and the longest arrows are named.
+    """The sites and species on the first two axes.
 
-    With `covariates`, the axes are those of all that the model explains, and the covariates are
-    drawn in.
+    Parameters
+    ----------
+    ax
+        Axes to draw in. By default, a new figure.
+    level, covariates
+        As in `Fit.ordination`. With `covariates`, they are drawn in too.
+    colour
+        A site column.
+    labels
+        How many of the longest arrows to name.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure.
+
+    Examples
+    --------
+    >>> fit.plot.ordination(colour="Habitat", covariates=True)
     """
     labels = whole_number("labels", labels, 0)
     scores = ordinations.ordination(result, level, covariates=covariates)

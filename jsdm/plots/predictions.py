@@ -45,7 +45,26 @@ def response_curve(
     probability: float = 0.9,
     draws: int | None = None,
 ) -> Figure:
-    """A panel for each species, or for the twelve that respond most; or for richness or traits."""
+    """Predictions over a covariate's range, with a panel for each species or trait.
+
+    Parameters
+    ----------
+    variable, of, at, others, kind, probability, draws
+        As in `Fit.response_curve`.
+    ax
+        Axes to draw in. By default, a new figure.
+    species
+        The species to show. By default, the twelve that respond most.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure.
+
+    Examples
+    --------
+    >>> fit.plot.response_curve("Moisture", of="richness")
+    """
     table = gradients.response_curve(
         result,
         variable,
@@ -102,7 +121,26 @@ def prediction_map(
     kind: str = "mean",
     unknown: str = "error",
 ) -> Figure:
-    """Maps of some species' predictions, or of richness, and of where they extrapolate."""
+    """Maps of predictions, and of where they extrapolate.
+
+    Parameters
+    ----------
+    sites, kind, unknown
+        As in `Fit.predict`.
+    ax
+        Axes to draw in. By default, a new figure.
+    species
+        The species to map. By default, richness.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure.
+
+    Examples
+    --------
+    >>> fit.plot.prediction_map(species=["sim_water_1", "sim_canopy_1"])
+    """
     label = _value_name(result, "richness" if species is None else "species", kind)
     result, kind = on_scale(result, kind)
     model, community = result.model, result.model.community

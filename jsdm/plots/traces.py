@@ -45,7 +45,26 @@ _KINDS = {
 def traces(
     result: Result, ax: Axes | None = None, *, quantity: str | None = None, count: int = 6
 ) -> Figure:
-    """The worst by R-hat of each kind of quantity, or of one kind, with a line for each chain."""
+    """The quantities with the worst R-hat, with a line for each chain.
+
+    Parameters
+    ----------
+    ax
+        Axes to draw in. By default, a new figure.
+    quantity
+        One kind of quantity, such as "coef". By default, the worst of each kind.
+    count
+        How many panels.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure.
+
+    Examples
+    --------
+    >>> fit.plot.traces(quantity="coef", count=4)
+    """
     count = whole_number("count", count)
     rows = _worst(diagnostics(result), quantity, count)
     chains = result.posterior.sizes["chain"]

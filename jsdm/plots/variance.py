@@ -21,7 +21,26 @@ def variance_partitioning(
     groups: variance.Groups | None = None,
     species: object = None,
 ) -> Figure:
-    """Covariates in colour and random levels in grey. The legend gives the mean shares."""
+    """Each species' shares of variance: covariates in colour, and random levels in grey.
+
+    Parameters
+    ----------
+    ax
+        Axes to draw in. By default, a new figure.
+    groups
+        As in `Fit.variance_partitioning`.
+    species
+        The species to show.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure. Its legend gives the mean shares.
+
+    Examples
+    --------
+    >>> fit.plot.variance_partitioning(groups={"Climate": ["Temperature", "Moisture"]})
+    """
     table = variance.variance_partitioning(result, groups)
     order = chosen_columns(result, species)
     if table.isna().all().all():

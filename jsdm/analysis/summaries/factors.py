@@ -101,15 +101,42 @@ class Factors:
         return values_at(self._result, self._level)[1]
 
     def by_species(self, column: str) -> pd.DataFrame:
-        """One column of `loading_intervals`, such as "lower", as species by factor."""
+        """One column of `loading_intervals`, as a table.
+
+        Parameters
+        ----------
+        column
+            Such as "lower" or "support".
+
+        Returns
+        -------
+        DataFrame
+            Species by factor.
+
+        Examples
+        --------
+        >>> fit.factors().by_species("support")
+        """
         species = self._result.model.responses.labels.rename("species")
         values = self.loading_intervals[column].to_numpy(float).reshape(-1, len(species))
         return pd.DataFrame(values.T, species, self.details.index)
 
     def map(self, sites: Any = None) -> "GeoDataFrame":
-        """A row per site, with each factor's mean, and its standard deviation as `factor_1_sd`.
+        """The factors on the map.
 
-        Given new `sites`, such as a grid, the factors of spatial levels are kriged to them.
+        Parameters
+        ----------
+        sites
+            New sites, such as a grid, to which the factors of spatial levels are kriged.
+
+        Returns
+        -------
+        GeoDataFrame
+            A row per site, with each factor's mean, and its standard deviation as `factor_1_sd`.
+
+        Examples
+        --------
+        >>> fit.factors().map().head()
         """
         result, xy = self._result, fitted_coordinates(self._result)
         if sites is not None:
