@@ -6,21 +6,14 @@
 # Abrego (2020), and are downloaded on first use.
 
 # %%
-import os
-from pathlib import Path
 
 import pandas as pd
 
 import jsdm
 
-# JSDM_QUICK=1 shortens the chains. That is enough to try the code, but not to trust the results.
-length = {"draws": 40, "warmup": 80, "thin": 1, "chains": 2} if os.environ.get("JSDM_QUICK") else {}
-out = Path("bird-maps")
-out.mkdir(exist_ok=True)
-
 birds = jsdm.datasets.finnish_birds()
 model = jsdm.Model(birds, "Habitat + AprMay + I(AprMay^2)", "Migration + log(Mass) + Superfamily")
-fit = model.fit(seed=1, **length)
+fit = model.fit(seed=1)
 
 # %% [markdown]
 # ## New sites
@@ -42,20 +35,22 @@ except jsdm.InputError as error:
 
 # %%
 presence = fit.predict(grid, unknown="nan")
-print(presence.iloc[:5, :3].round(2).to_string())
+print(presence.iloc[:5, :3].round(2))
 print(f"{presence.isna().all(axis=1).sum()} points have no prediction")
 print(fit.extrapolation(grid).query("extrapolated").head())
 
 shown = ["Corvus_monedula", "Phoenicurus_phoenicurus", "Parus_cristatus"]
-fit.plot.prediction_map(grid, species=shown, unknown="nan").savefig(out / "species.png")
-fit.plot.prediction_map(grid, unknown="nan").savefig(out / "richness.png")
+fit.plot.prediction_map(grid, species=shown, unknown="nan")
+
+# %%
+fit.plot.prediction_map(grid, unknown="nan")
 
 # %% [markdown]
 # For a GIS, write a GeoPackage. `predict_map` works in chunks, so the grid may be far larger than
 # this one. It also takes GeoTIFF covariates, and then writes a GeoTIFF.
 
 # %%
-fit.predict_map(grid, out / "richness.gpkg", of="richness", unknown="nan", overwrite=True)
+fit.predict_map(grid, "richness.gpkg", of="richness", unknown="nan", overwrite=True)
 
 # %% [markdown]
 # ## Whole communities
@@ -69,7 +64,7 @@ print(fit.richness(forests).round(1))
 print(fit.trait_means(forests)["mean"].round(2).T)
 surveys = fit.simulate(forests.loc[["south"]], replicates=200, seed=1)
 print(surveys.sum(axis=1).quantile([0.05, 0.5, 0.95]))
-fit.plot.response_curve("AprMay", species=shown, at={"Habitat": "Co"}).savefig(out / "curves.png")
+fit.plot.response_curve("AprMay", species=shown, at={"Habitat": "Co"})
 
 # %% [markdown]
 # ## Given what was seen
@@ -104,6 +99,6 @@ print(fit.predict_species(traits, forests).round(2))
 
 # %%
 blocks = jsdm.SpatialBlocks(4)
-validation = jsdm.cross_validate(model, blocks, species_folds=2, seed=1, **length)
+validation = jsdm.cross_validate(model, blocks, species_folds=2, draws=200, warmup=300, seed=1)
 print(validation)
 print(validation.species.loc[shown, ["auc", "conditional_auc"]].round(2))

@@ -6,35 +6,28 @@
 # files" and change the file names, the coordinates and the two formulas.
 
 # %%
-import os
-from pathlib import Path
 
 import jsdm
 
-# JSDM_QUICK=1 shortens the chains. That is enough to try the code, but not to trust the results.
-length = {"draws": 40, "warmup": 80, "thin": 1, "chains": 2} if os.environ.get("JSDM_QUICK") else {}
-out = Path("my-community")
-out.mkdir(exist_ok=True)
-
 example = jsdm.datasets.simulated()
-example.y.astype(int).to_csv(out / "occurrences.csv")
-example.sites.to_csv(out / "sites.csv")
-example.traits.to_csv(out / "traits.csv")
+example.y.astype(int).to_csv("occurrences.csv")
+example.sites.to_csv("sites.csv")
+example.traits.to_csv("traits.csv")
 
 # %% [markdown]
 # ## Read the files
 #
 # You need a table of sites by species, which may hold presences, counts or cover. A table of sites
 # and one of traits are optional. Each starts with a column of labels, and the rows may be in any
-# order. Excel workbooks, decimal commas and lists of records work too: see `docs/inputs.md`.
+# order. Excel workbooks, decimal commas and lists of records work too: see [input files](../inputs.md).
 #
 # Read the notes that appear. They say what was matched, dropped or assumed.
 
 # %%
 community = jsdm.read_community(
-    out / "occurrences.csv",
-    sites=out / "sites.csv",
-    traits=out / "traits.csv",
+    "occurrences.csv",
+    sites="sites.csv",
+    traits="traits.csv",
     coordinates=("x", "y"),
 )
 print(community)
@@ -52,12 +45,12 @@ community = community.filter(min_occurrences=5)
 #
 # The first formula says what species respond to. The second says which traits may explain their
 # responses, and which species go together. Both are written as in R. By default, the model is one
-# of presence and absence. The very first fit also compiles the sampler, once.
+# of presence and absence. The very first fit also compiles the sampler, which takes under a minute.
 
 # %%
 model = jsdm.Model(community, "Habitat + Temperature + Moisture", trait_formula="Guild + log(Mass)")
 print(model)
-fit = model.fit(seed=1, **length)
+fit = model.fit(seed=1)
 
 # %% [markdown]
 # ## Can it be trusted?
@@ -67,7 +60,7 @@ fit = model.fit(seed=1, **length)
 
 # %%
 print(fit.verdict().message)
-fit.plot.predictive_check().savefig(out / "check.png")
+fit.plot.predictive_check()
 
 # %% [markdown]
 # ## What do the species respond to?
@@ -79,18 +72,20 @@ fit.plot.predictive_check().savefig(out / "check.png")
 # %%
 effects = fit.summary()
 print(effects[effects["support"] >= 0.95].round(2).head(10))
-fit.plot.coefficients().savefig(out / "coefficients.png")
-fit.plot.response_curve("Temperature", of="richness").savefig(out / "richness.png")
+fit.plot.coefficients()
+
+# %%
+fit.plot.response_curve("Temperature", of="richness")
 
 # %% [markdown]
 # ## Which species go together?
 #
 # These pairs occur together more, or less, than the covariates explain. That need not mean that
-# they interact: see `reading_a_network.py`.
+# they interact: see [how to read a network](reading_a_network.py).
 
 # %%
-print(fit.associations().round(2).head().to_string())
-fit.plot.network(colour="Guild").savefig(out / "network.png")
+print(fit.associations().round(2).head())
+fit.plot.network(kind="residual", false_discovery=0.05, colour="Guild")
 
 # %% [markdown]
 # ## Keep it
@@ -99,11 +94,11 @@ fit.plot.network(colour="Guild").savefig(out / "network.png")
 # too, and can predict.
 
 # %%
-fit.report(out / "report.html", overwrite=True)
-fit.save(out / "fit.nc", overwrite=True)
+fit.report("report.html", overwrite=True)
+fit.save("fit.nc", overwrite=True)
 
 warmer = community.sites.assign(Temperature=community.sites["Temperature"] + 1)
-change = jsdm.load(out / "fit.nc").predict(warmer) - fit.predict()
+change = jsdm.load("fit.nc").predict(warmer) - fit.predict()
 print("Mean change in the probability of presence, one degree warmer:")
 print(change.mean().sort_values().round(3).head())
 
@@ -117,4 +112,7 @@ print(change.mean().sort_values().round(3).head())
 # ```
 #
 # To see what is understood, and how long the fit would take, write `check` for `fit` and leave out
-# `--seed` and `--out`. For repeated visits, space, a tree or counts, see `nine_years_of_birds.py`.
+# `--seed` and `--out`.
+#
+# Next, [choose a family](../families.md) for counts or cover, or add
+# [space, years or a tree](../study-designs.md).

@@ -3,23 +3,19 @@
 #
 # The paper's analysis takes one year of the survey, as presences at independent sites. The whole
 # survey has 914 visits to 200 routes from 2006 to 2014, with counts of 50 species, on routes of
-# different lengths. This tutorial fits all of it: levels for route and year, space, the tree, and
-# counts with effort as the offset.
+# different lengths. This tutorial uses all of that: levels for route and year, space, the tree, and
+# counts with effort as the offset. To keep it short, it takes only the most widespread species.
 #
 # The data are those of Lindström et al. (2015), as published with Ovaskainen and Abrego (2020).
 # They are downloaded on first use.
 
 # %%
-import os
 
 import numpy as np
 
 import jsdm
 
-quick = bool(os.environ.get("JSDM_QUICK"))
-length = {"draws": 20, "warmup": 40, "thin": 1, "chains": 2} if quick else {}
-
-birds = jsdm.datasets.finnish_birds_all_years()
+birds = jsdm.datasets.finnish_birds_all_years().filter(min_occurrences=800)
 print(birds)
 print(birds.sites.groupby("Route").size().describe().round(1))
 
@@ -50,11 +46,13 @@ print(model)
 # Effort is in metres. Dividing by a usual route's 6,000 keeps the intercepts near the log of a
 # usual count, which is where their prior lies.
 #
-# The fit takes some minutes. Read the verdict before the results: a model with this many parts may
-# need `fit.extend(...)`.
+# A model with this many parts takes some minutes to converge. A short run of fixed length is a good
+# first look, and its verdict says what is not yet sure. Before you report anything, go on with
+# `fit.extend(until="converged")`, or leave the length out.
 
 # %%
-fit = model.fit(seed=1, **length)
+first_look = {"draws": 250, "warmup": 400, "thin": 2, "chains": 2, "seed": 1}
+fit = model.fit(**first_look)
 print(fit.verdict().message)
 
 # %% [markdown]
@@ -76,7 +74,7 @@ fit.plot.variance_partitioning()
 # %%
 for level in ("Route", "Year", "site"):
     print(f"{level}: {len(fit.associations(level=level))} supported pairs")
-fit.plot.network(level="Route")
+fit.plot.network(kind="residual", level="Route", false_discovery=0.05)
 
 # %% [markdown]
 # ## Space
@@ -88,7 +86,6 @@ fit.plot.network(level="Route")
 # %%
 print(fit.summary("range").round(0))
 grid = jsdm.datasets.finnish_bird_grid().query("Habitat != 'Ma'")
-grid = grid.iloc[::20] if quick else grid
 fit.plot.factor_map(level="Route", background=grid)
 
 # %% [markdown]
@@ -120,13 +117,13 @@ print("Twice the effort gives twice the birds:", np.allclose(twice, 2 * expected
 # ## Did the structure help?
 #
 # Hold out the last year, and compare with the same counts taken as independent visits. The joint
-# score is the log-probability of all 50 counts of a visit, and higher is better. To ask about
+# score is the log-probability of all the counts of a visit, and higher is better. To ask about
 # routes that were never visited, use `folds=jsdm.GroupFolds("Route")` or `jsdm.SpatialBlocks()`.
 
 # %%
 independent = jsdm.Model(birds, formula, trait_formula, phylogeny=False, **counts)
 scores = [
-    jsdm.cross_validate(candidate, birds.sites["Year"], hold_out=2014, seed=1, **length)
+    jsdm.cross_validate(candidate, birds.sites["Year"], hold_out=2014, **first_look)
     for candidate in (independent, model)
 ]
 gain = scores[1].sites["joint"] - scores[0].sites["joint"]

@@ -7,8 +7,6 @@
 # any other**.
 
 # %%
-import os
-from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -16,15 +14,10 @@ import pandas as pd
 
 import jsdm
 
-# JSDM_QUICK=1 shortens the chains. That is enough to try the code, but not to trust the results.
-length = {"draws": 40, "warmup": 80, "thin": 1, "chains": 2} if os.environ.get("JSDM_QUICK") else {}
-out = Path("networks")
-out.mkdir(exist_ok=True)
-
 community = jsdm.datasets.simulated()
 truth = jsdm.datasets.simulated_truth()
 formula = "Habitat + Temperature + Moisture"
-fit = jsdm.Model(community, formula).fit(seed=1, **length)
+fit = jsdm.Model(community, formula).fit(seed=1)
 
 # %% [markdown]
 # ## Edges and communities
@@ -41,7 +34,7 @@ fit = jsdm.Model(community, formula).fit(seed=1, **length)
 graph = fit.network("residual")
 found = pd.Series(nx.get_node_attributes(graph, "community"), name="community")
 print(pd.crosstab(community.traits["Guild"], found))
-fit.plot.network(kind="residual", colour="Guild").savefig(out / "residual.png")
+fit.plot.network(kind="residual", colour="Guild")
 
 # %% [markdown]
 # ## Size and support are different things
@@ -59,10 +52,11 @@ def tally(network):
     return {"edges": len(edges), "true": right}
 
 
-print(fit.associations().round(2).head().to_string())
+print(fit.associations().round(2).head())
 print(f"Truly associated pairs: {np.count_nonzero(np.triu(truth.correlation, 1))}")
 by_support = {s: tally(fit.network("residual", min_support=s)) for s in (0, 0.5, 0.8, 0.95)}
 print(pd.DataFrame(by_support).T.rename_axis("min_support"))
+print("With false_discovery=0.05:", tally(fit.network("residual", false_discovery=0.05)))
 
 # %% [markdown]
 # ## Residual or partial?
@@ -70,7 +64,8 @@ print(pd.DataFrame(by_support).T.rename_axis("min_support"))
 # If A goes with B and B with C, then A and C are correlated too. A partial correlation is what is
 # left of a pair's correlation once all the other species are known, so it is usually much smaller.
 # `fit.network()` gives these by default, and as in the paper it keeps every edge of 0.025 or more
-# whatever its support. Pass `min_support` before you report single edges.
+# whatever its support. Report single pairs from the residual network, with `false_discovery=0.05`,
+# which keeps the expected share of false edges to 5%.
 #
 # A partial edge is no more a proof of interaction than a residual one. All of these come from the
 # unmeasured gradients.
@@ -80,7 +75,7 @@ pair = ("sim_canopy_1", "sim_canopy_2")
 print(
     f"residual {fit.correlation().loc[pair]:.2f}, partial {fit.partial_correlation().loc[pair]:.2f}"
 )
-fit.plot.network(colour="Guild").savefig(out / "partial.png")
+fit.plot.network(colour="Guild")
 
 # %% [markdown]
 # ## The network depends on the covariates
@@ -94,7 +89,7 @@ others = {
     "no covariates": jsdm.Model(community, "1"),
     "the gradients too": jsdm.Model(measured, " + ".join([formula, *truth.factors])),
 }
-edges = {name: len(m.fit(seed=1, **length).network("residual").edges) for name, m in others.items()}
+edges = {name: len(m.fit(seed=1).network("residual").edges) for name, m in others.items()}
 print(pd.Series({"the measured covariates": len(graph.edges), **edges}, name="edges"))
 
 # %% [markdown]
@@ -105,8 +100,10 @@ print(pd.Series({"the measured covariates": len(graph.edges), **edges}, name="ed
 # one of detection.
 
 # %%
-fit.plot.factor_map().savefig(out / "factors.png")
-factors = fit.representative().factors
+fit.plot.factor_map(matched=True)
+
+# %%
+factors = fit.factors().scores
 print(truth.factors.apply(factors.corrwith).round(2))
 
 # %% [markdown]
@@ -119,4 +116,4 @@ print(truth.factors.apply(factors.corrwith).round(2))
 # The graph is an ordinary networkx one, and GraphML opens in Gephi and Cytoscape.
 
 # %%
-nx.write_graphml(graph, out / "network.graphml")
+nx.write_graphml(graph, "network.graphml")

@@ -1,0 +1,50 @@
+"""The site's settings. Build it with `sphinx-build -W docs site`."""
+
+import sys
+from pathlib import Path
+
+import jsdm
+
+project = "jsdm"
+release = jsdm.__version__
+copyright = "the jsdm developers"
+
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
+exclude_patterns = ["conf.py"]
+default_role = "literal"
+myst_enable_extensions = ["deflist", "dollarmath"]
+myst_heading_anchors = 3
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+napoleon_use_ivar = True
+napoleon_use_param = False
+napoleon_use_rtype = False
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_title = "jsdm"
+html_copy_source = False
+
+nb_custom_formats = {".py": ("jupytext.reads", {"fmt": "py:percent"})}
+nb_execution_mode = "cache"
+nb_execution_in_temp = True
+nb_execution_timeout = 1200
+nb_execution_raise_on_error = True
+nb_execution_show_tb = True
+nb_merge_streams = True
+
+
+def _without_data() -> list[str]:
+    """The tutorials whose data cannot be had here. They are shown without output."""
+    missing = []
+    for name in ("finnish_birds", "hubbard_brook"):
+        try:
+            getattr(jsdm.datasets, name)()
+        except jsdm.InputError as error:
+            print(f"Tutorials that use {name} are not run. {error}", file=sys.stderr)
+            tutorials = Path(__file__).parent.glob("tutorials/*.py")
+            missing += [path.name for path in tutorials if name in path.read_text("utf-8")]
+    return missing
+
+
+nb_execution_excludepatterns = _without_data()
