@@ -3,6 +3,8 @@
 import sys
 from pathlib import Path
 
+from jupyter_client import KernelManager
+
 import jsdm
 
 project = "jsdm"
@@ -32,6 +34,8 @@ nb_execution_timeout = 1200
 nb_execution_raise_on_error = True
 nb_execution_show_tb = True
 nb_merge_streams = True
+if sys.platform != "win32":  # The tutorials' kernels then open no network port.
+    KernelManager.transport.default_value = "ipc"
 
 
 def _without_data() -> list[str]:

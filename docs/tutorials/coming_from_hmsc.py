@@ -80,13 +80,3 @@ print(jsdm.cross_validate(model, folds=2, draws=200, warmup=300, seed=1))
 # ```
 #
 # [Working with Hmsc](../hmsc.md) also shows the other way: a script that fits our model in Hmsc.
-#
-# The same comparison shows what the choice of prior does. Under Hmsc's priors the coefficients
-# should agree closely with the default's. The correlations can differ more, since Hmsc's prior
-# shrinks every loading hard. The scores say which of the two predicts better.
-
-# %%
-as_in_hmsc = jsdm.Model(community, "Habitat + Temperature + Moisture", "Guild + log(Mass)", "hmsc")
-comparison = jsdm.compare(fit, as_in_hmsc.fit(seed=1), names=("default", "Hmsc's priors"))
-print(comparison)
-comparison.plot()

@@ -19,7 +19,8 @@ example.traits.to_csv("traits.csv")
 #
 # You need a table of sites by species, which may hold presences, counts or cover. A table of sites
 # and one of traits are optional. Each starts with a column of labels, and the rows may be in any
-# order. Excel workbooks, decimal commas and lists of records work too: see [input files](../inputs.md).
+# order. Excel workbooks, decimal commas and lists of records work too: see
+# [input files](../inputs.md).
 #
 # Read the notes that appear. They say what was matched, dropped or assumed.
 

@@ -1,0 +1,2 @@
+library(jsdm)
+testthat::test_check("jsdm")
