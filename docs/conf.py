@@ -1,11 +1,12 @@
 """The site's settings. Build it with `sphinx-build -W docs site`."""
 
 import sys
+import tomllib
 from pathlib import Path
 
-from jupyter_client import KernelManager
-
 import jsdm
+from jsdm.datasets.catalogue import bundled
+from jsdm.report.methods import SOURCES
 
 project = "jsdm"
 release = jsdm.__version__
@@ -14,7 +15,7 @@ copyright = "the jsdm developers"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 exclude_patterns = ["conf.py"]
 default_role = "literal"
-myst_enable_extensions = ["deflist", "dollarmath"]
+myst_enable_extensions = ["dollarmath", "substitution"]
 myst_heading_anchors = 3
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
@@ -22,6 +23,12 @@ napoleon_use_ivar = True
 napoleon_use_param = False
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
+
+_catalogue = tomllib.loads(bundled("catalogue.toml").read_text("utf-8")).values()
+myst_substitutions = {
+    "methods": "\n".join(f"- {reference}" for reference in sorted(SOURCES.values())),
+    "data": "\n".join(f"- {one['title']} {one['credit']}" for one in _catalogue if "url" in one),
+}
 
 html_theme = "furo"
 html_title = "jsdm"
@@ -34,8 +41,6 @@ nb_execution_timeout = 1200
 nb_execution_raise_on_error = True
 nb_execution_show_tb = True
 nb_merge_streams = True
-if sys.platform != "win32":  # The tutorials' kernels then open no network port.
-    KernelManager.transport.default_value = "ipc"
 
 
 def _without_data() -> list[str]:
