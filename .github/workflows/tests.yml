@@ -33,7 +33,7 @@ jobs:
 
   checks:
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 45
     steps:
       - uses: actions/checkout@v4
       - uses: astral-sh/setup-uv@v6
@@ -42,6 +42,9 @@ jobs:
           activate-environment: true
       - run: uv pip install --constraint requirements-dev.txt --editable ".[dev]"
       - run: ruff check . && ruff format --check . && mypy && lint-imports
+      - run: sudo apt-get update && sudo apt-get install -y --no-install-recommends r-base-core r-cran-{ape,coda,reticulate,sf,testthat}
+      - run: bash .ci/r
+      - run: sphinx-build --fail-on-warning docs site && pytest -n 2 -m manual
       - run: bash .ci/wheels
       - run: bash .ci/versions lowest
       - run: bash .ci/versions newest
