@@ -2,7 +2,6 @@
 
 import html
 import re
-import shutil
 
 import numpy as np
 import pytest
@@ -17,15 +16,6 @@ from jsdm.report.findings import findings
 from jsdm.report.latent import sparsity_finding
 from jsdm.report.methods import SOURCES, methods
 from tests.made_up_fits import AWKWARD, SHAPES, made_up_fit, with_posterior
-
-FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -43,18 +33,6 @@ def fit():
 @pytest.fixture(scope="module")
 def report(fit, tmp_path_factory):
     return fit.report(tmp_path_factory.mktemp("report") / "report.html")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api", reason="needs playwright")
-    chromium = shutil.which("chromium")
-    if chromium is None:
-        pytest.skip("needs chromium on the PATH")
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium, args=FLAGS)
-        yield browser
-        browser.close()
 
 
 @pytest.fixture(scope="module")
