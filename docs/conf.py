@@ -1,5 +1,6 @@
 """The site's settings. Build it with `sphinx-build -W docs site`."""
 
+import os
 import sys
 import tomllib
 from pathlib import Path
@@ -13,7 +14,7 @@ release = jsdm.__version__
 copyright = "the jsdm developers"
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
-exclude_patterns = ["conf.py"]
+exclude_patterns = ["conf.py", "kernel.py"]
 default_role = "literal"
 myst_enable_extensions = ["dollarmath", "substitution"]
 myst_heading_anchors = 3
@@ -41,6 +42,8 @@ nb_execution_timeout = 1200
 nb_execution_raise_on_error = True
 nb_execution_show_tb = True
 nb_merge_streams = True
+nb_output_stderr = "remove"  # The progress bars.
+os.environ["PYTHONSTARTUP"] = str(Path(__file__).resolve().with_name("kernel.py"))
 
 
 def _without_data() -> list[str]:

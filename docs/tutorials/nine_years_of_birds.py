@@ -15,7 +15,7 @@ import numpy as np
 
 import jsdm
 
-birds = jsdm.datasets.finnish_birds_all_years().filter(min_occurrences=800)
+birds = jsdm.datasets.finnish_birds_all_years().filter(min_occurrences=500)
 print(birds)
 print(birds.sites.groupby("Route").size().describe().round(1))
 

@@ -147,6 +147,11 @@ class Specification:
         if keys:
             self._add_detection(build(observed.rows.sites, detection, what="sites"))
         notes += mixture_notes(self.responses, self.groups, offset)
+        if self.uses_phylogeny and "gaussian" in families and find_preset(preset).standardise:
+            notes += (
+                "Gaussian responses are standardised one by one, which makes their phylogenetic "
+                'signal too low. If all have one unit, preset="hmsc" avoids that.',
+            )
         self.notes = (*notes, *(text for grouping in self.levels for text in grouping.notes))
         for text in self.notes:
             note(text)
@@ -497,6 +502,8 @@ def prior_units(model: Specification) -> tuple[np.ndarray, np.ndarray]:
     if find_preset(model.preset).standardise:
         for part in (part for part in responses.layout.parts if part.standardised):
             values = part.for_sampler(responses.records(part.columns), model.observations.effort)
+            if part.shares_units and model.groups.separate:  # Format 1 has neither.
+                values = values.reshape(1, -1)
             centre[part.columns], scale[part.columns] = np.transpose(
                 [*map(part.standard_units, values)]
             )

@@ -172,3 +172,11 @@ def test_the_default_length_follows_the_manual(monkeypatch, species, seconds_a_s
     draws, warmup, thin, chains = length.default_length(jsdm.Model(jsdm.Community(y), "1"))
     assert (draws, chains) == (500, 4) and warmup >= 500
     assert warmup + draws * thin == sweeps
+
+
+def test_standardised_responses_warn_that_their_signal_is_too_low():
+    simulated = jsdm.datasets.simulated()
+    community = jsdm.Community(simulated.y + 0.5, traits=simulated.traits, tree=["Guild"])
+    with pytest.warns(jsdm.Note, match="signal too low"):
+        jsdm.Model(community, family="gaussian")
+    assert not jsdm.Model(community, family="gaussian", preset="hmsc").notes

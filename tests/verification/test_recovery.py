@@ -151,6 +151,7 @@ def test_presence_and_amounts_have_hierarchies_of_their_own(length):
     inherited = np.linalg.cholesky(community.tree.correlation()) @ rng.normal(size=(48, 2))
     coef = np.vstack([0.3 * rng.normal(size=(48, 2)), inherited])
     coef[:, 1] += np.append(0.5 * mass, -0.5 * mass)
+    coef[48:, 0] += 3 + 0.8 * mass
 
     def model(data):
         return jsdm.Model(data, "warmth", "mass", family="hurdle", levels=[])
@@ -159,6 +160,7 @@ def test_presence_and_amounts_have_hierarchies_of_their_own(length):
     fitted = posterior(model(simulated.community), **length).squeeze("group")
     assert_finds("effect on presence", fitted.trait_effect.to_numpy()[..., 1, 1], 0.5, 0.3)
     assert_finds("effect on amounts", fitted.further_trait_effect.to_numpy()[..., 1, 1], -0.5, 0.3)
+    assert_finds("effect on size", fitted.further_trait_effect.to_numpy()[..., 0, 1], 0.8, 0.3)
     lowest = fitted.further_phylogenetic_signal.quantile(0.05)
     assert fitted.phylogenetic_signal.quantile(0.05) == 0 and lowest > 0.8
     assert fitted.phylogenetic_signal.quantile(0.95) < lowest

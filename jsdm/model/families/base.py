@@ -108,6 +108,9 @@ class Family(ABC):
     has_intercept: ClassVar[bool] = True
     #: Whether a preset may put the priors in the `standard_units` of each column.
     standardised: ClassVar[bool] = False
+    #: Whether all its columns share those units. Units of their own would erase the differences
+    #: among species that traits and the tree explain.
+    shares_units: ClassVar[bool] = False
     #: Whether a mean is the exponential of a variance. Its own posterior mean is then infinite.
     skewed: ClassVar[bool] = False
 

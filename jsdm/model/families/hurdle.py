@@ -17,7 +17,7 @@ class LogAmount(Gaussian):
     """A hurdle's second column. It is missing where the species is absent."""
 
     quantity = "log amount"
-    takes_offset = True
+    takes_offset = shares_units = True
 
     def encode(self, records: np.ndarray) -> np.ndarray:
         return np.log(np.where(records > 0, records, np.nan))
