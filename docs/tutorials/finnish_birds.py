@@ -59,7 +59,7 @@ fit.plot.coefficients()
 
 # %%
 print(fit.summary("n_factors").round(1))
-print(fit.factors())
+print(fit.factors().details.query("existence >= 0.9").round(2))
 fit.plot.loadings(by="Migration", matched=True)
 
 # %% [markdown]

@@ -9,7 +9,7 @@ import jsdm
 
 community = jsdm.datasets.simulated()
 model = jsdm.Model(community, "Habitat + Temperature + Moisture", "Guild + log(Mass)")
-fit = model.fit(seed=1, progress=False)
+fit = model.fit(seed=1)
 some = ["sim_canopy_1", "sim_ground_1", "sim_water_1"]
 
 # %% [markdown]
@@ -103,12 +103,12 @@ rows = community.sites.index.repeat(3)
 y, sites = community.y.loc[rows], community.sites.loc[rows].reset_index()
 visits = jsdm.Community(y.reset_index(drop=True), sites)
 surveys = jsdm.Model(visits, "Temperature", visits="Site").simulate(seed=1).community
-repeated = jsdm.Model(surveys, "Temperature", visits="Site").fit(seed=1, progress=False)
+repeated = jsdm.Model(surveys, "Temperature", visits="Site", levels=[]).fit(seed=1)
 repeated.plot.detection()
 
 # %% [markdown]
 # ## Two fits
 
 # %%
-simpler = jsdm.Model(community, "Temperature + Moisture").fit(seed=1, progress=False)
+simpler = jsdm.Model(community, "Temperature + Moisture").fit(seed=1)
 jsdm.compare(fit, simpler, names=("with habitat", "without"), scores=False).plot(kind="residual")

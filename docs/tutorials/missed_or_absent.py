@@ -42,9 +42,12 @@ fit.plot.detection()
 ever_heard = visits.y.groupby(visits.sites["site"]).max()
 shortcut = jsdm.Model(jsdm.Community(ever_heard, model.community.sites), formula).fit(seed=1)
 
-table = {"shortcut": shortcut.predict().mean()}
-for quantity in ("occupancy", "detection_rate", "visits_needed"):
-    table[quantity] = fit.summary(quantity)["mean"]
+table = {
+    "shortcut": shortcut.predict().mean(),
+    "occupancy": fit.summary("occupancy")["mean"],
+    "detection_rate": fit.summary("detection_rate")["mean"],
+    "visits_needed": fit.summary("visits_needed")["median"],
+}
 print(pd.DataFrame(table).sort_values("detection_rate").round(2))
 
 # %% [markdown]

@@ -49,7 +49,7 @@ def tally(network):
     """Count a network's edges, and those whose sign is that of the true correlation."""
     edges = network.edges(data="weight")
     right = sum(np.sign(weight) == np.sign(truth.correlation.loc[a, b]) for a, b, weight in edges)
-    return {"edges": len(edges), "true": right}
+    return {"edges": len(edges), "true": int(right)}
 
 
 print(fit.associations().round(2).head())

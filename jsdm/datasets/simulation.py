@@ -51,12 +51,14 @@ def simulated_truth() -> Truth:
 
     Returns
     -------
-    xarray.Dataset
-        The true coefficients, loadings, factors and correlation.
+    Truth
+        Tables of the true `coefficients` (on the standardised design), `loadings`, `factors` and
+        residual `correlation`.
 
     Examples
     --------
-    >>> jsdm.datasets.simulated_truth()["loadings"]
+    >>> jsdm.datasets.simulated_truth().loadings.shape
+    (24, 3)
     """
     coefficients, loadings, factors = (
         pd.read_csv(bundled(f"simulated/true_{name}.csv"), index_col=0)

@@ -30,7 +30,7 @@ class Prior:
     ...     def variance(self, scales, traits):
     ...         return np.full((len(traits), 2), 0.5)
     >>> ridge = jsdm.Model(community, "Habitat", prior=Ridge())
-    >>> float(ridge.expected_sparsity(100)["n_factors"].iloc[0])
+    >>> float(ridge.expected_sparsity(draws=100)["n_factors"].iloc[0])
     2.0
     """
 

@@ -35,7 +35,7 @@ def detection(result: Result, ax: Axes | None = None, *, species: object = None)
     Examples
     --------
     >>> visits = community.sites.assign(Plot=[row // 4 for row in range(200)])
-    >>> repeated = jsdm.Model(jsdm.Community(community.y, visits), visits="Plot")
+    >>> repeated = jsdm.Model(jsdm.Community(community.y, visits), "1", visits="Plot")
     >>> repeated.fit(draws=100, warmup=100, progress=False).plot.detection()
     """
     occupancy, order = summary(result, "occupancy"), chosen_columns(result, species)

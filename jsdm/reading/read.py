@@ -99,11 +99,10 @@ def read_community(
 
     Examples
     --------
-    >>> import pandas as pd
     >>> y = pd.DataFrame({"Pica pica": [1, 0, 1], "Sitta europaea": [0, 0, 1]})
     >>> visits = pd.DataFrame({"plot": ["a", "b", "a"]})
     >>> plots = pd.DataFrame({"plot": ["b", "a"], "height": [80, 10]})
-    >>> read_community(y, [visits, plots], by_order=True).sites["height"].tolist()
+    >>> jsdm.read_community(y, [visits, plots], by_order=True).sites["height"].tolist()
     [10, 80, 10]
     """
     if y is None:

@@ -53,7 +53,8 @@ def test_the_docstring_has_every_parameter_and_the_result(name):
     documented = sorted(word for head in heads for word in re.findall(r"\w+", head))
     assert documented == sorted(signature.parameters.keys() - {"self", "result"})
     if not inspect.isclass(call) and signature.return_annotation not in (None, "None"):
-        assert re.match(r"[\w.]+\n    \S", section(call, "Returns"))
+        kind = re.match(r"(?:\w+\.)?(\w+)\n    \S", section(call, "Returns"))
+        assert kind and kind[1] in str(signature.return_annotation)
 
 
 class OnlyWhatIsShown(doctest.OutputChecker):

@@ -178,5 +178,5 @@ def test_standardised_responses_warn_that_their_signal_is_too_low():
     simulated = jsdm.datasets.simulated()
     community = jsdm.Community(simulated.y + 0.5, traits=simulated.traits, tree=["Guild"])
     with pytest.warns(jsdm.Note, match="signal too low"):
-        jsdm.Model(community, family="gaussian")
-    assert not jsdm.Model(community, family="gaussian", preset="hmsc").notes
+        jsdm.Model(community, "1", family="gaussian")
+    assert not jsdm.Model(community, "1", family="gaussian", preset="hmsc").notes
