@@ -99,7 +99,8 @@ def peer_scores(peer: PeerFit, unseen: jsdm.Model) -> np.ndarray:
             precision = np.eye(count) + (loadings.T * weights[:, None]) @ loadings
             gradient = (after - before) @ loadings - mode
             mode += np.linalg.solve(precision, gradient[..., None])[..., 0].clip(-0.7, 0.7)
-        root, nodes = np.linalg.inv(np.linalg.cholesky(precision)), tails.rvs(_POINTS)
+        root = np.linalg.inv(np.linalg.cholesky(precision))
+        nodes = tails.rvs(_POINTS).reshape(_POINTS, count)
         factors = mode[:, None] + nodes @ root
         linear = fixed[:, None] + factors @ loadings.T
         cells = np.logaddexp(linear + records[:, None], absent[:, None]) + log_expit(-linear)

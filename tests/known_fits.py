@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from jsdm.api.predictions import Predictions
+from jsdm.api.fit import Fit
 from jsdm.community.community import Community
 from jsdm.errors import Note
 from jsdm.model.specification import Specification
@@ -105,7 +105,7 @@ def known_fit(model=None, *, draws=1, factors=2, spread=0.15, density=1.0, reach
         {name: (("chain", "draw", *dims), data[None]) for name, (dims, data) in variables.items()},
         {"factor_level": ("factor", np.repeat([grouping.name for grouping in levels], factors))},
     )
-    return Predictions(model, posterior)
+    return Fit(model, posterior)
 
 
 def first_draw(fit, name):
@@ -117,12 +117,12 @@ def with_responses(fit, y):
     """The same draws for other responses."""
     model = fit.model.take(np.arange(len(y)))
     model.community.y = y
-    return Predictions(model.take(np.arange(len(y))), fit.posterior)
+    return Fit(model.take(np.arange(len(y))), fit.posterior)
 
 
 def one_draw(fit, draw):
     """The fit with one of its draws alone."""
-    return Predictions(fit.model, fit.posterior.isel(draw=[draw]))
+    return Fit(fit.model, fit.posterior.isel(draw=[draw]))
 
 
 def moments(fit):

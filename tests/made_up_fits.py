@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jsdm.api.summaries import Summaries
+from jsdm.api.fit import Fit
 from jsdm.community.community import Community
 from jsdm.model.levels import Level
 from jsdm.model.priors import SIS
@@ -56,7 +56,7 @@ def made_up_fit(
     if bare:
         posterior = posterior[["coef", "trait_effect", "loadings", "n_factors", "level_n_factors"]]
     settings = {"draws": draws, "chains": chains, "warmup": 100, "thin": 2, "seed": 1}
-    return Summaries(model, posterior, {**settings, **({"source": "hmsc"} if bare else {})})
+    return Fit(model, posterior, {**settings, **({"source": "hmsc"} if bare else {})})
 
 
 def with_posterior(fit, **variables):
@@ -64,7 +64,7 @@ def with_posterior(fit, **variables):
     posterior = fit.posterior.assign(
         {name: fit.posterior[name].copy(data=values) for name, values in variables.items()}
     )
-    return Summaries(fit.model, posterior, fit.settings)
+    return Fit(fit.model, posterior, fit.settings)
 
 
 def _responses(latent, family):

@@ -19,7 +19,6 @@ COMMANDS = ("demo", "check", "fit", "resume", "report", "predict", "cv", "compar
 
 FAILED = 1
 BAD_INPUT = 2
-INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from jsdm.analysis.summaries.contrasts import all_contrasts
-from jsdm.api.summaries import Summaries
+from jsdm.api.fit import Fit
 from jsdm.errors import InputError, Note
 from tests.known_fits import known_fit, known_model, known_sites
 from tests.made_up_fits import LEVELS, made_up_fit
@@ -62,7 +62,7 @@ def test_classes_are_compared_only_in_the_cells_that_both_have():
     sites = known_sites(36).assign(soil=np.repeat(["clay", "peat", "sand"], 12))
     sites = sites[(sites.habitat != "wood") | (sites.soil != "sand")]
     made = known_fit(known_model(formula="habitat * soil", sites=sites), draws=5)
-    fit = Summaries(made.model, made.posterior)
+    fit = Fit(made.model, made.posterior)
     with pytest.warns(Note, match="averaged"):
         table = fit.contrasts("habitat")
     expected = coef(fit, "habitatwood") + coef(fit, "habitatwood:soilpeat") / 2

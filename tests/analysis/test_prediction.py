@@ -4,7 +4,7 @@ import pytest
 from scipy.special import ndtr
 
 from jsdm.analysis.prediction import predict as prediction
-from jsdm.api.predictions import Predictions
+from jsdm.api.fit import Fit
 from jsdm.community.community import Community
 from jsdm.errors import InputError, Note
 from jsdm.model.levels import Level
@@ -258,7 +258,7 @@ def test_chunks_and_threads_do_not_change_predictions(everything, monkeypatch):
 @pytest.mark.parametrize("shape", made_up_fits.SHAPES)
 def test_every_shape_of_model_predicts_and_scores(shape):
     made = made_up_fits.made_up_fit(draws=15, **made_up_fits.SHAPES[shape])
-    fit, community = Predictions(made.model, made.posterior), made.model.community
+    fit, community = Fit(made.model, made.posterior), made.model.community
     answers = [
         fit.predict(community.sites),
         fit.predict_interval(community.sites, community.y.iloc[:, :1]),

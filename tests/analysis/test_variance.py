@@ -9,7 +9,7 @@ import pytest
 
 import jsdm
 from jsdm.analysis.summaries.variance import term_groups, variance_partitioning
-from jsdm.api.summaries import Summaries
+from jsdm.api.fit import Fit
 from jsdm.errors import InputError
 from jsdm.formula.design import build_design
 from jsdm.plots.canvas import detached
@@ -37,7 +37,7 @@ def test_shares_do_not_depend_on_where_a_variables_zero_lies(formula):
     moved.design = build_design(sites.assign(temp=sites.temp - 10), formula)
     change = np.linalg.lstsq(moved.design.matrix, fit.model.design.matrix)[0]
     same = with_posterior(
-        Summaries(moved, fit.posterior),
+        Fit(moved, fit.posterior),
         coef=fit.posterior.coef.to_numpy() @ change.T,
         trait_effect=change @ fit.posterior.trait_effect.to_numpy(),
     )
@@ -81,7 +81,7 @@ def test_calendar_years_give_the_answers_of_centred_ones():
     )
     moved = copy.copy(fit.model)
     moved.design = replace(design, matrix=design.prior_matrix, prior_basis=None)
-    near = Summaries(moved, drawn)
+    near = Fit(moved, drawn)
     assert np.abs(far.posterior.coef).max() > 1e3
     np.testing.assert_allclose(far.variance_partitioning(), near.variance_partitioning(), 1e-4)
     shares = [one.summary("trait_share").loc["Overall"] for one in (far, near)]
