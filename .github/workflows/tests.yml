@@ -30,6 +30,7 @@ jobs:
       - run: uv pip install --constraint requirements-dev.txt --editable ".[test]"
       - run: python .ci/tiny_analysis.py
       - run: pytest -n 2
+      - run: pytest -n 2 -m "thorough and not slow"
 
   checks:
     runs-on: ubuntu-latest

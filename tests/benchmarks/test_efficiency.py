@@ -5,6 +5,8 @@ import pytest
 
 from benchmarks import efficiency
 
+pytestmark = pytest.mark.thorough
+
 
 def test_effective_samples_of_a_known_process(tmp_path):
     rng, state, count, phi = np.random.default_rng(0), np.zeros((20, 2)), 4000, 0.8

@@ -2,6 +2,8 @@ import pytest
 
 from benchmarks import families
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.mark.usefixtures("data_dir")
 @pytest.mark.filterwarnings("ignore::jsdm.Note")

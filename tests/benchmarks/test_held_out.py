@@ -2,6 +2,8 @@ import pytest
 
 from benchmarks import held_out
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.mark.usefixtures("data_dir")
 @pytest.mark.filterwarnings("ignore::jsdm.Note")

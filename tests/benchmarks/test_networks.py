@@ -4,6 +4,8 @@ import pytest
 from benchmarks import networks
 from tests.made_up_fits import made_up_fit
 
+pytestmark = pytest.mark.thorough
+
 
 @pytest.mark.filterwarnings("ignore::jsdm.Note")
 def test_the_simulated_presences_follow_the_truth():

@@ -2,7 +2,11 @@
 
 import sys
 
+import pytest
+
 from benchmarks import panel
+
+pytestmark = pytest.mark.thorough
 
 
 def measured(cpu, median, low):

@@ -7,7 +7,7 @@ from benchmarks.paper import birds, sensitivity, simulation, study
 from benchmarks.paper.measures import classification_errors, covariance_error, gaussian_lpml
 from benchmarks.paper.scenarios import SIZES, simulate_scenario
 
-pytestmark = pytest.mark.filterwarnings("ignore::jsdm.Note")
+pytestmark = [pytest.mark.thorough, pytest.mark.filterwarnings("ignore::jsdm.Note")]
 
 TRUTH = np.array([[1.0, 0.0], [1.0, 0.0], [1.0, 2.0], [0.0, 2.0]])
 

@@ -8,6 +8,8 @@ import jsdm
 from benchmarks import communities, rebuild
 from jsdm.datasets import catalogue
 
+pytestmark = pytest.mark.thorough
+
 
 def test_every_community_has_a_pinned_source_with_its_credit():
     folders = {survey.folder.split("/")[0] for survey in communities.SURVEYS.values()}

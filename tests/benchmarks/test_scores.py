@@ -9,6 +9,8 @@ import jsdm
 from benchmarks import norberg, occupancy
 from tests.verification.designs import revisited
 
+pytestmark = pytest.mark.thorough
+
 
 def test_norbergs_scores_of_a_perfect_and_a_reversed_forecast():
     present = np.random.default_rng(1).random((600, 5)) < 0.4

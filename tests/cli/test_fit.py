@@ -134,6 +134,7 @@ def test_resume_gives_a_run_that_ran_out_of_time_its_budget_again(no_pictures, c
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 @pytest.mark.parametrize(("stop", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
+@pytest.mark.thorough
 def test_a_stopped_command_keeps_the_earlier_result_and_resumes(
     no_pictures, tmp_path, stop, status
 ):

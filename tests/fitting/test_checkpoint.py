@@ -51,6 +51,7 @@ def crashed_run(path, sweeps=30, error=Crash, **options):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="forks a process that has loaded BLAS")
+@pytest.mark.thorough
 def test_a_process_killed_at_random_moments_ends_with_the_draws_of_an_unbroken_run(tmp_path):
     path, draws = tmp_path / "run.nc", 400
     done = subprocess.run(

@@ -16,7 +16,10 @@ from jsdm.parallel import map_tasks
 from tests.tiny_runs import SHORT, assert_same_run, tiny_community, tiny_model
 
 distributed = pytest.importorskip("distributed")
-pytestmark = pytest.mark.filterwarnings("ignore::jsdm.ConvergenceWarning", "ignore::jsdm.Note")
+pytestmark = [
+    pytest.mark.thorough,
+    pytest.mark.filterwarnings("ignore::jsdm.ConvergenceWarning", "ignore::jsdm.Note"),
+]
 
 
 @pytest.fixture(scope="module")

@@ -10,6 +10,8 @@ from jsdm.fitting.workers import ChainRecipe
 from jsdm.numerics.compiler import ahead
 from tests.tiny_runs import tiny_model
 
+pytestmark = pytest.mark.thorough
+
 SHORT = {"draws": 1, "warmup": 16, "thin": 1, "chains": 1, "seed": 1}
 
 

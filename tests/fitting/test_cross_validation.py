@@ -71,6 +71,7 @@ def test_threads_do_not_change_the_scores(truth, scores):
     assert_same(jsdm.cross_validate(truth.model, 3, species_folds=3, jobs=2, **SHORT), scores)
 
 
+@pytest.mark.thorough
 def test_a_cluster_does_not_change_scores_or_predictions(truth, scores, tmp_path):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
@@ -134,6 +135,7 @@ def test_mistakes_are_refused_before_any_fitting(truth, monkeypatch):
 
 @pytest.mark.usefixtures("data_dir")
 @pytest.mark.filterwarnings("ignore::jsdm.Note")
+@pytest.mark.thorough
 def test_conditional_prediction_beats_marginal_on_held_out_birds():
     length = {"draws": 50, "warmup": 300, "thin": 4, "chains": 1}
     scores = jsdm.cross_validate(survey_model("birds"), species_folds=5, **{**SHORT, **length})

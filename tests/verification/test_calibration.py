@@ -41,7 +41,7 @@ LARGEST_COUNT = 10_000
 #: For each check, the ranks that it counts.
 REGIONS = {"90%": range(5, 95), "50%": range(25, 75), "low half": range(50)}
 
-pytestmark = pytest.mark.filterwarnings("ignore::jsdm.Note")
+pytestmark = [pytest.mark.thorough, pytest.mark.filterwarnings("ignore::jsdm.Note")]
 
 
 def model_of(community, name, prior=None):

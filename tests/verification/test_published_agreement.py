@@ -18,7 +18,7 @@ COLUMNS = 14
 ERRORS = 4.5
 LOADINGS = [[1.2], [1.0], [-1.0], [0.0]]
 
-pytestmark = pytest.mark.filterwarnings("ignore::jsdm.Note")
+pytestmark = [pytest.mark.thorough, pytest.mark.filterwarnings("ignore::jsdm.Note")]
 
 
 def quantities(draw):

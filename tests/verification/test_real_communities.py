@@ -8,7 +8,10 @@ import pytest
 
 import jsdm
 
-pytestmark = pytest.mark.filterwarnings("ignore::jsdm.Note", "ignore::jsdm.ConvergenceWarning")
+pytestmark = [
+    pytest.mark.thorough,
+    pytest.mark.filterwarnings("ignore::jsdm.Note", "ignore::jsdm.ConvergenceWarning"),
+]
 
 
 @pytest.mark.parametrize(("preset", "lpml"), [("default", -20.46), ("paper", -20.72)])

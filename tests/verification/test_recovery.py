@@ -26,6 +26,7 @@ LENGTHS = [
 ]
 
 pytestmark = [
+    pytest.mark.thorough,
     pytest.mark.filterwarnings("ignore::jsdm.Note"),
     pytest.mark.parametrize("length", LENGTHS),
 ]
