@@ -22,6 +22,8 @@ example.traits.to_csv("traits.csv")
 # order. Excel workbooks, decimal commas and lists of records work too: see
 # [input files](../inputs.md).
 #
+# For the sheets of one workbook, write `read_community("book.xlsx#Species", "book.xlsx#Sites")`.
+#
 # Read the notes that appear. They say what was matched, dropped or assumed.
 
 # %%
