@@ -4,6 +4,7 @@ The visits may be numbered columns, such as y.1 and y.2, or be named in a column
 """
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,8 +14,9 @@ import pandas as pd
 
 from jsdm.common.labels import loose, match, split_names
 from jsdm.common.limits import check_cells
-from jsdm.common.numbers import Readings
+from jsdm.common.numbers import DASHES, MISSING, Readings
 from jsdm.common.wording import listing
+from jsdm.community.totals import TOTAL
 from jsdm.errors import InputError
 from jsdm.reading.assembly import Layout
 from jsdm.reading.label_columns import SITE_NAME, SPECIES_NAME, is_named
@@ -35,7 +37,7 @@ def by_visit(
     if repeats == COLUMNS:
         visits = _visit_numbers(responses)
         stems = list(_numbered(responses, visits))
-        responses = _stacked(responses, site, visits, notes)
+        responses = _stacked(_without_total(responses, notes), site, visits, notes)
         if layout.blank != "absent":
             responses = _without_unmade(responses, stems, notes)
         made = set(responses.text(0))
@@ -123,12 +125,37 @@ def _stacked(sheet: Sheet, site: str, visits: Sequence[int], notes: list[str]) -
 def _labelled(sheet: Sheet, site: str, visit: str) -> Sheet:
     label = _LABEL + "_id" * (_LABEL in map(loose, sheet.header))
     column = sheet.position(site) if site and sheet.header[0] or site in sheet.header else 0
-    places, visits = sheet.labels(column), sheet.labels(sheet.position(visit))
+    places, visits = sheet.labels(column), _visit_labels(sheet, visit)
     rows, labels = pd.factorize(places.astype(object) + "_" + visits.astype(object))
     sheet, codes = _with_words(sheet, list(labels))
     header = [label, *(name or "row" for name in sheet.header)]
     header[column + 1] = sheet.header[column] or site or "site"
     return replace(sheet, header=header, codes=np.column_stack([codes[rows], sheet.codes]))
+
+
+def _visit_labels(sheet: Sheet, visit: str) -> pd.Index:
+    """Each row's visit, in one spelling: 1 and 1.0 are one visit, and NA is none."""
+    labels = sheet.labels(sheet.position(visit))
+    spelling: dict[str, str] = {}
+    for label in labels.unique():
+        if label.casefold() in MISSING | DASHES or re.fullmatch(r"#.+[!?]", label):
+            raise InputError(
+                f"{sheet.source}, line {sheet.lines[(labels == label).argmax()]}: {label!r} in "
+                f"column {visit!r} names no visit. Fill it in, or remove the row."
+            )
+        spelling[label] = unicodedata.normalize("NFKC", label).removesuffix(".0")
+    return labels.map(spelling)
+
+
+def _without_total(sheet: Sheet, notes: list[str]) -> Sheet:
+    """Drop a last row that is called a total, and that sums the numbered columns above it."""
+    columns = [column for own in _numbered(sheet).values() for column in own.values()]
+    values = np.nan_to_num(sheet.readings.point[sheet.codes[:, columns]])
+    sums = np.isclose(values[-1], values[:-1].sum(axis=0)) & (values[-1] != 0)
+    if not (sums.any() and any(TOTAL.match(word) for word in sheet.words[sheet.codes[-1]])):
+        return sheet
+    notes.append(f"Left out line {sheet.lines[-1]} of {sheet.source}, which is a total.")
+    return sheet.keep_rows(np.arange(len(sheet.codes) - 1))
 
 
 def _with_words(sheet: Sheet, more: list[str]) -> tuple[Sheet, np.ndarray]:

@@ -107,3 +107,29 @@ def test_an_occupancy_list_of_seasons():
     np.testing.assert_array_equal(sites["rain"], sites["site"] + 0.5 * (sites["season"] - 2000))
     model = jsdm.Model(community, "rain", visits=["site", "season"])
     assert model.community.y.index[:2].tolist() == ["1, 2001", "1, 2002"]
+
+
+def read_records(tmp_path, visit):
+    path = tmp_path / "records.csv"
+    path.write_text(f"site,visit,species\na,1,wren\na,{visit},tit\na,2,tit\nb,1,wren\n", "utf-8")
+    return jsdm.read_community(path, records=("site", "species"), repeats="visit")
+
+
+@pytest.mark.parametrize("visit", ["1.0", "\N{FULLWIDTH DIGIT ONE}"])
+def test_one_visit_may_be_spelled_in_two_ways(tmp_path, visit):
+    y = read_records(tmp_path, visit).y
+    assert list(y.index) == ["a_1", "a_2", "b_1"] and y.loc["a_1"].tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("visit", ["NaN", "n/a", "-", "#DIV/0!"])
+def test_a_missing_visit_is_not_a_new_one(tmp_path, visit):
+    with pytest.raises(jsdm.InputError, match="line 3.*visit"):
+        read_records(tmp_path, visit)
+
+
+def test_a_row_of_totals_under_numbered_columns_is_left_out(tmp_path):
+    path = tmp_path / "wide.csv"
+    path.write_text("site,wren.1,wren.2,tit.1,tit.2\na,1,0,1,1\nb,1,1,0,1\nTotal,2,1,1,2\n")
+    community = jsdm.read_community(path, repeats="columns")
+    assert list(community.y.index) == ["a_1", "a_2", "b_1", "b_2"]
+    assert any("line 4" in text and "total" in text for text in community.notes)
