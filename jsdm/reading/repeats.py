@@ -125,7 +125,8 @@ def _stacked(sheet: Sheet, site: str, visits: Sequence[int], notes: list[str]) -
 def _labelled(sheet: Sheet, site: str, visit: str) -> Sheet:
     label = _LABEL + "_id" * (_LABEL in map(loose, sheet.header))
     column = sheet.position(site) if site and sheet.header[0] or site in sheet.header else 0
-    places, visits = sheet.labels(column), _visit_labels(sheet, visit)
+    sheet = _with_plain_visits(sheet, visit)
+    places, visits = sheet.labels(column), sheet.labels(sheet.position(visit))
     rows, labels = pd.factorize(places.astype(object) + "_" + visits.astype(object))
     sheet, codes = _with_words(sheet, list(labels))
     header = [label, *(name or "row" for name in sheet.header)]
@@ -133,18 +134,22 @@ def _labelled(sheet: Sheet, site: str, visit: str) -> Sheet:
     return replace(sheet, header=header, codes=np.column_stack([codes[rows], sheet.codes]))
 
 
-def _visit_labels(sheet: Sheet, visit: str) -> pd.Index:
-    """Each row's visit, in one spelling: 1 and 1.0 are one visit, and NA is none."""
-    labels = sheet.labels(sheet.position(visit))
-    spelling: dict[str, str] = {}
-    for label in labels.unique():
+def _with_plain_visits(sheet: Sheet, visit: str) -> Sheet:
+    """Give each visit one spelling: 1 and 1.0 are one visit, and NA is none."""
+    column = sheet.position(visit)
+    rows, labels = pd.factorize(sheet.labels(column))
+    for number, label in enumerate(labels):
         if label.casefold() in MISSING | DASHES or re.fullmatch(r"#.+[!?]", label):
             raise InputError(
-                f"{sheet.source}, line {sheet.lines[(labels == label).argmax()]}: {label!r} in "
+                f"{sheet.source}, line {sheet.lines[(rows == number).argmax()]}: {label!r} in "
                 f"column {visit!r} names no visit. Fill it in, or remove the row."
             )
-        spelling[label] = unicodedata.normalize("NFKC", label).removesuffix(".0")
-    return labels.map(spelling)
+    plain = [unicodedata.normalize("NFKC", label).removesuffix(".0") for label in labels]
+    same, words = pd.factorize(pd.Index(plain))
+    sheet, added = _with_words(sheet, list(words))
+    codes = sheet.codes.copy()
+    codes[:, column] = added[same[rows]]
+    return replace(sheet, codes=codes)
 
 
 def _without_total(sheet: Sheet, notes: list[str]) -> Sheet:
