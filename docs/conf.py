@@ -16,6 +16,7 @@ copyright = "the jsdm developers"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 exclude_patterns = ["conf.py", "kernel.py"]
 default_role = "literal"
+smartquotes = False  # Quoted values are there to be copied.
 myst_enable_extensions = ["dollarmath", "substitution"]
 myst_heading_anchors = 3
 autodoc_typehints = "none"
@@ -34,6 +35,8 @@ myst_substitutions = {
 html_theme = "furo"
 html_title = "jsdm"
 html_copy_source = False
+html_show_search_summary = False  # A page opened as a file may not read other files.
+html_static_path, html_css_files = ["static"], ["site.css"]
 
 nb_custom_formats = {".py": ("jupytext.reads", {"fmt": "py:percent"})}
 nb_execution_mode = "cache"

@@ -46,7 +46,7 @@ print(model)
 # Effort is in metres. Dividing by a usual route's 6,000 keeps the intercepts near the log of a
 # usual count, which is where their prior lies.
 #
-# A model with this many parts takes some minutes to converge. A short run of fixed length is a good
+# A model with this many parts is slow to converge. A short run of fixed length is a good
 # first look, and its verdict says what is not yet sure. Before you report anything, go on with
 # `fit.extend(until="converged")`, or leave the length out.
 
