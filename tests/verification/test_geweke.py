@@ -121,6 +121,7 @@ CASES = {
 
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.parametrize("chains", [250, pytest.param(4000, marks=pytest.mark.slow)])
+@pytest.mark.thorough
 def test_sweep_keeps_the_joint_distribution(name, chains):
     assert not outliers(z_scores(CASES[name], chains))
 

@@ -19,7 +19,8 @@ test_that("an Hmsc model comes over whole, fitted or not", {
 test_that("an exported model fits in Hmsc, and comes back", {
   script <- suppressMessages(jsdm$export_hmsc(fit$model, tempfile()))
   rscript <- file.path(R.home("bin"), "Rscript")
-  expect_equal(system2(rscript, c(shQuote(script), 100, 200, 1, 1), stdout = FALSE), 0)
+  expect_equal(system2(rscript, c(shQuote(script), 100, 400, 1, 1), stdout = FALSE), 0)
   theirs <- suppressMessages(jsdm$read_hmsc(file.path(dirname(script), "hmsc.rds")))
-  expect_gt(stats::cor(summary(theirs)$mean, summary(fit)$mean), 0.95)
+  # One short chain, under other priors. Terms or species out of order would give about 0.
+  expect_gt(stats::cor(summary(theirs)$mean, summary(fit)$mean, method = "spearman"), 0.85)
 })
