@@ -2,11 +2,10 @@
 
 import os
 import sys
-import tomllib
 from pathlib import Path
 
 import jsdm
-from jsdm.datasets.catalogue import bundled
+from jsdm.datasets.catalogue import entries
 from jsdm.report.methods import SOURCES
 
 project = "jsdm"
@@ -26,10 +25,9 @@ napoleon_use_param = False
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
-_catalogue = tomllib.loads(bundled("catalogue.toml").read_text("utf-8")).values()
 myst_substitutions = {
     "methods": "\n".join(f"- {reference}" for reference in sorted(SOURCES.values())),
-    "data": "\n".join(f"- {one['title']} {one['credit']}" for one in _catalogue if "url" in one),
+    "data": "\n".join(f"- {one.title} {one.credit}" for one in entries().values() if one.url),
 }
 
 html_theme = "furo"

@@ -14,6 +14,9 @@ MISSING = frozenset({"na", "nan", "n/a", "#n/a", "<na>", "null"})
 DASHES = frozenset({"", "-", "--", "---", ".", "\N{EN DASH}", "\N{EM DASH}"})
 """What people put in a cell that they have nothing for."""
 
+SPREADSHEET_ERROR = re.compile(r"#.+[!?]")
+"""Such as #DIV/0! and #NAME?."""
+
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([, '’])[0-9]{3}(?:\1[0-9]{3})*(?:\.[0-9]*)?")
 _QUANTITY = re.compile(
@@ -29,7 +32,7 @@ _UNIT = re.compile(rf"(?![A-KM-Z]$)(?i:[%‰$€£]|[°º] ?[cf]?|{_SYMBOL}(?:[/
 _WITH_UNIT = re.compile(r"([$€£]?)\s*([+\-−]?[0-9.,]*[0-9])(\s*)([^0-9.,+\-\s].{0,15})?")
 _NOT_MEASURED = re.compile(
     r"[<>≤≥].*|n[./]?[dm]\.?|b\.?d\.?l?\.?|b?lo[dq]|tr(ace)?\.?|\?+|missing|unknown|no ?data|"
-    r"not (measured|detected|recorded)|#.+[!?]",
+    rf"not (measured|detected|recorded)|{SPREADSHEET_ERROR.pattern}",
     re.IGNORECASE,
 )
 _SWAP_MARKS = str.maketrans(".,", ",.")

@@ -34,9 +34,15 @@ def bundled(name: str) -> Path:
     return (installed if installed.is_dir() else here.parents[1] / "datasets") / name
 
 
+def entries() -> dict[str, Entry]:
+    """Return the whole catalogue, by name."""
+    tables = tomllib.loads(bundled("catalogue.toml").read_text(encoding="utf-8"))
+    return {name: Entry(**table) for name, table in tables.items()}
+
+
 def entry(name: str) -> Entry:
     """Return a data set's entry in the catalogue."""
-    return Entry(**tomllib.loads(bundled("catalogue.toml").read_text(encoding="utf-8"))[name])
+    return entries()[name]
 
 
 def fetch(dataset: Entry, name: str) -> Path:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from jsdm.common.labels import loose, match, split_names
 from jsdm.common.limits import check_cells
-from jsdm.common.numbers import DASHES, MISSING, Readings
+from jsdm.common.numbers import DASHES, MISSING, SPREADSHEET_ERROR, Readings
 from jsdm.common.wording import listing
 from jsdm.community.totals import TOTAL
 from jsdm.errors import InputError
@@ -46,9 +46,9 @@ def by_visit(
             for side in sites
         ]
     else:
-        responses = _labelled(responses, site, repeats)
+        responses = _labelled(_with_plain_visits(responses, repeats), site, repeats)
         sites = [
-            _labelled(side, site, repeats)
+            _labelled(_with_plain_visits(side, repeats), site, repeats)
             if min(match([site, repeats], side.header)) >= 0
             else side
             for side in sites
@@ -125,7 +125,6 @@ def _stacked(sheet: Sheet, site: str, visits: Sequence[int], notes: list[str]) -
 def _labelled(sheet: Sheet, site: str, visit: str) -> Sheet:
     label = _LABEL + "_id" * (_LABEL in map(loose, sheet.header))
     column = sheet.position(site) if site and sheet.header[0] or site in sheet.header else 0
-    sheet = _with_plain_visits(sheet, visit)
     places, visits = sheet.labels(column), sheet.labels(sheet.position(visit))
     rows, labels = pd.factorize(places.astype(object) + "_" + visits.astype(object))
     sheet, codes = _with_words(sheet, list(labels))
@@ -139,7 +138,7 @@ def _with_plain_visits(sheet: Sheet, visit: str) -> Sheet:
     column = sheet.position(visit)
     rows, labels = pd.factorize(sheet.labels(column))
     for number, label in enumerate(labels):
-        if label.casefold() in MISSING | DASHES or re.fullmatch(r"#.+[!?]", label):
+        if label.casefold() in MISSING | DASHES or SPREADSHEET_ERROR.fullmatch(label):
             raise InputError(
                 f"{sheet.source}, line {sheet.lines[(rows == number).argmax()]}: {label!r} in "
                 f"column {visit!r} names no visit. Fill it in, or remove the row."
