@@ -29,11 +29,14 @@ class CoefficientPrior:
     """coef_j ~ N(b x_j + A loadings_j, V), with b ~ N(0, `sigma_b`^2) and A ~ N(0, `tau`^2).
 
     V is the identity, or inverse Wishart(c + 1, I) for c terms when `learn_covariance` holds.
+    Unless `shifts_mean` holds, A is conditioned to leave a species' mean predictor over the sites
+    alone. Otherwise a false factor explains prevalences that are far from normal.
     """
 
     sigma_b: float
     learn_covariance: bool
     tau: float
+    shifts_mean: bool = True
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ class Preset:
 LEARNED_SIS = SIS(b_theta=0.5, c_p=0.99, sigma_intercept=3.0, b_theta_shape=1.0)
 
 PRESETS = {
-    "default": Preset(CoefficientPrior(1.0, True, 0.5), LEARNED_SIS, standardise=True),
+    "default": Preset(CoefficientPrior(1.0, True, 0.5, False), LEARNED_SIS, standardise=True),
     "sparse": Preset(CoefficientPrior(1.0, True, 0.5), SIS(), standardise=True),
     "paper": Preset(
         CoefficientPrior(1.0, False, 0.0), SIS(), standardise=False, centre_variables=False

@@ -137,7 +137,7 @@ class Specification:
         if offset is not None:
             check_term(community.sites, offset)
         notes += self.rare.notes() if self.rare else check_responses(observed.rows, families)
-        self.preset = preset
+        self.preset, self.coefficient_prior = preset, find_preset(preset).coefficients
         self.prior = find_preset(preset).loadings if prior is None else as_prior(prior)
         self.offset_term, self.trials = offset, _checked_trials(trials, families, community)
         self.uses_phylogeny = community.tree is not None if phylogeny is None else bool(phylogeny)
@@ -233,7 +233,6 @@ class Specification:
         self.observations = observations
         self.community = community = observations.units
         self.detection = None
-        self.coefficient_prior = find_preset(self.preset).coefficients
         if self.selection is not None:
             self.coefficient_prior = replace(self.coefficient_prior, tau=0.0)
         self.responses = Responses(community.y, families, learned)
@@ -315,6 +314,7 @@ class Specification:
             "offset": self.offset_term,
             "trials": self.trials,
             "separate": self.groups.separate,
+            "shifts_mean": self.coefficient_prior.shifts_mean,
             "learned": self.responses.learned(),
             "phylogeny": self.uses_phylogeny,
             "notes": list(self.notes),
@@ -353,6 +353,9 @@ class Specification:
         model.preset, model.offset_term = record["preset"], record["offset"]
         model.uses_phylogeny, model.notes = record["phylogeny"], tuple(record["notes"])
         model.prior = prior_from_record(record["prior"])
+        model.coefficient_prior = replace(
+            find_preset(model.preset).coefficients, shifts_mean=record["shifts_mean"]
+        )
         levels = [level_from_record(level) for level in record["levels"]]
         if priors_of is not None:
             model.prior, levels = priors_of.prior, [grouping.level for grouping in priors_of.levels]
@@ -407,7 +410,11 @@ class Specification:
 
 
 def _upgraded(record: dict[str, Any]) -> dict[str, Any]:
-    """In format 1 all columns were one group, and the default was what is now "sparse"."""
+    """Up to format 2, factors could shift a species' mean predictor.
+
+    In format 1 all columns were one group, and the default was what is now "sparse".
+    """
+    record = {"shifts_mean": True, **record}
     if "separate" in record:
         return record
     preset = "sparse" if record["preset"] == "default" else record["preset"]

@@ -123,7 +123,8 @@ def _coefficients(result: Result) -> Iterator[str]:
     covariance = "a learned covariance" if prior.learn_covariance else "unit variances"
     yield f"Species' coefficients were normal around {mean}, with {covariance}."
     if prior.tau > 0 and model.levels and not _from_hmsc(result):
-        yield "Their factor loadings entered that mean as unmeasured traits."
+        slopes = "" if prior.shifts_mean else ", which left each species' mean predictor alone"
+        yield f"Their factor loadings entered that mean as unmeasured traits{slopes}."
     if model.uses_phylogeny:
         yield "The coefficients were correlated along the phylogeny, with a learned signal."
     if len(model.groups) > 1:

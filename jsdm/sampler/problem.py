@@ -126,6 +126,7 @@ class Problem:
     group: np.ndarray  #: (p,) numbered from 0
     trials: np.ndarray  #: (n,), for BINOMIAL columns
     cover_rate: float  #: of the exponential prior on the square of a COVER column's top
+    shifts_mean: bool = True  #: whether A may move a species' mean predictor over the sites
     kinship: Kinship | None = None
     signals: np.ndarray = field(default_factory=lambda: np.zeros(1))
     signal_prior: np.ndarray = field(default_factory=lambda: np.ones(1))
@@ -146,6 +147,12 @@ class Problem:
         if self.selection is not None:
             return 1
         return self.w.shape[1] - (self.reduction.count if self.reduction else 0)
+
+    @property
+    def unshifted(self) -> np.ndarray:
+        """(c,) a unit vector along which every column of A is 0, or else zeros."""
+        mean = self.w.mean(axis=0) * (np.arange(self.w.shape[1]) < self.common_terms)
+        return mean / np.linalg.norm(mean) * (self.tau > 0 and not self.shifts_mean)
 
     @property
     def n_groups(self) -> int:

@@ -47,8 +47,9 @@ class State:
         self.signal_index = np.zeros(problem.n_groups, np.int64)
         #: Each SIS level's b_theta, which may be learned.
         self.slab = np.array([level.settings.get("b_theta", 1.0) for level in problem.levels])
-        #: Learned in warm-up, at the rate `adapting`: each species' typical coefficients and step.
-        self.typical = np.zeros((p, c))
+        #: Learned in warm-up, at the rate `adapting`: each cell's typical number for the metric
+        #: of the collapsed update, and each species' step.
+        self.typical = padded(*problem.y.shape, dtype=np.float32)
         self.step = np.full(p, 0.6)
         #: The scales of users' own priors, by level.
         self.custom: dict[int, dict[str, np.ndarray]] = {}
@@ -80,6 +81,17 @@ class State:
             np.matmul(cells.surface_weights, self.surface_basis, out=cells.surface)
             cells.surface_precision[...] = np.repeat(precisions, np.diff(surfaces.blocks), axis=1)
 
+    def guess_typical(self) -> None:
+        """Set the cells' typical numbers from the present predictors alone."""
+        cells, regression, size = self.cells, self.regression, self.regression.bounds[-1]
+        for j, kind in enumerate(cells.kind):
+            value = regression.effects[j, :size] @ regression.design[:size]
+            value += cells.surface[j] if len(cells.surface) else 0.0
+            if kind in (PROBIT, COVER):
+                between = cells.y[j] % 1 > 0 if kind == COVER else 0.0
+                value = np.where(cells.sign[j], 0.6 * np.exp(-(value**2) / 3), between)
+            self.typical[j] = value
+
     def _allocate(self, bounds: np.ndarray, factors: int) -> None:
         problem = self.problem
         (p, n), c, traits = problem.y.shape, problem.w.shape[1], problem.sparsity_x.shape[1]
@@ -89,7 +101,7 @@ class State:
         self._most_factors = size - others
         effects, variance, odds = padded(3, p, size)
         self.regression = Regression(
-            bounds, padded(size, n), effects, variance, odds, np.zeros((size, c))
+            bounds, padded(size, n), effects, variance, odds, np.zeros((size, c)), problem.unshifted
         )
         self.regression.design[:c, :n] = problem.w.T
         self.columns = Columns(
@@ -182,7 +194,7 @@ class State:
             "coef_precision": self.hierarchy.precision,
             "slab": self.slab,
             "signal_index": self.signal_index,
-            "typical": self.typical,
+            "typical_cells": self.typical[:, : self.cells.n],
             "step": self.step,
             "surface_weights": self.cells.surface_weights,
             "surface_scales": self.surface_scales,
@@ -213,9 +225,11 @@ class State:
         self._allocate(bounds, int(bounds[-1] - bounds[0]))
         for name, values in self._views().items():
             # Format 1 lacks what is empty in its models, and the slab, which it never learned.
-            if name in saved or (values.size and name != "slab"):
+            if name in saved or (values.size and name not in ("slab", "typical_cells")):
                 values[...] = saved[name]
         self.lay_out_surfaces()
+        if "typical_cells" not in saved:  # Formats 1 and 2.
+            self.guess_typical()
         words = [int(word) for word in saved["generator"]]
         self.generator.bit_generator.state = {
             "bit_generator": "PCG64",

@@ -49,7 +49,8 @@ class Visits:
         unit, by_visit, by_unit = self.records.unit, self.records.by_visit, self.records.by_unit
         signs = by_visit[:, : len(unit)] * (by_unit[:, unit] > 0)
         rate = ((signs > 0).sum(axis=1) + 0.5) / ((signs != 0).sum(axis=1) + 1)
-        self.state.regression.effects[:, 0] = self.state.typical[:, 0] = ndtri(rate)
+        self.state.regression.effects[:, 0] = ndtri(rate)
+        self.state.guess_typical()
         self._hierarchy.lay_out(self.state)
         self._hierarchy(self.state)
 

@@ -51,7 +51,7 @@ def start(state: State) -> None:
             intercept[j] = np.log((totals[j] + 0.5) / (cells.sign[j] @ np.exp(cells.offset) + 0.5))
         elif kind == GAUSSIAN:
             intercept[j] = totals[j] / max(seen, 1)
-    state.typical[:, 0] = intercept
+    state.guess_typical()
     if len(weights := state.gradient_weights):
         weights[...] = state.generator.normal(0, weights.shape[1] ** -0.5, weights.shape)
         c = problem.w.shape[1]

@@ -29,7 +29,7 @@ from jsdm.storage.arrays import is_large, stored_array
 from jsdm.storage.atomic import check_writable
 from jsdm.storage.checksummed import checksum_holds, write_with_checksum
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _ARRAY = "jsdm_array"
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SMALLEST_COMPRESSED_BYTES = 4096

@@ -64,6 +64,7 @@ class Case:
     kinds: tuple = (PROBIT,) * 4
     levels: tuple = (Level(),)
     tau: float = 0.5
+    shifts_mean: bool = False
     learn_covariance: bool = True
     tree: bool = False
     plain: bool = False
@@ -115,6 +116,7 @@ def make_problem(case):
         sigma_b=0.7,
         learn_covariance=case.learn_covariance,
         tau=case.tau,
+        shifts_mean=case.shifts_mean,
         center=np.zeros(p),
         scale=np.ones(p),
         noise_prior=(2.0, 1.5),
@@ -140,6 +142,13 @@ def relatedness(kinship):
     shared = (above * lengths @ above.T)[np.ix_(kinship.tips, kinship.tips)]
     scale = np.sqrt(np.diag(shared))
     return shared / np.outer(scale, scale) * (kinship.blocks[:, None] == kinship.blocks)
+
+
+def free_shift(problem):
+    """The projection on the values that a column of A can have."""
+    mean = problem.w.mean(axis=0)
+    held = problem.tau > 0 and not problem.shifts_mean
+    return np.eye(len(mean)) - held * np.outer(mean, mean) / (mean @ mean)
 
 
 def _level_problem(level):
@@ -210,7 +219,7 @@ def _draw_level(rng, problem, level, prior):
         "loadings": loadings.T,
         "variance": prior.variance(scales, problem.sparsity_x).T,
         "odds": odds.T,
-        "shift": rng.normal(0, problem.tau, (count, problem.w.shape[1])),
+        "shift": rng.normal(0, problem.tau, (count, problem.w.shape[1])) @ free_shift(problem),
         "theta": scales.get("theta", scales.get("delta", np.ones(count))),
         "beta": scales.get("beta", np.zeros((2, count))).T,
         "stick": scales.get("stick", np.ones(count)),
@@ -431,7 +440,9 @@ def _level_statistics(problem, state, level):
         "prior variance": squash(variance).sum() - 0.6 * variance.size,
         "loading size": np.sum(used * (squash(loadings**2 / variance) - 0.5)),
         "beta size": np.sum(state["beta"][own] ** 2 - 1),
-        "shift size": np.sum(state["shift"][own] ** 2 - problem.tau**2),
+        "shift size": np.sum(
+            state["shift"][own] ** 2 - problem.tau**2 * free_shift(problem).diagonal()
+        ),
         "factor size": np.sum(factors**2 - 1),
         "factor mean": np.sum(factors.mean(axis=1) ** 2 - 1 / N),
         "factor neighbours": np.sum(factors[:, 2:] * factors[:, :-2]),

@@ -60,6 +60,8 @@ EVERY_KIND = {"kinds": (PROBIT, GAUSSIAN, RANKED, COUNT), "classes": {2: (3, 2, 
 CASES = {
     "default": Case(),
     "paper": Case(**PAPER),
+    "shifted mean": Case(shifts_mean=True),
+    "shifted mean, levels": Case((PROBIT, GAUSSIAN, PROBIT), (SPACE, Level()), shifts_mean=True),
     "default, plain": Case(plain=True),
     "paper, plain": Case(**PAPER, plain=True),
     "gaussian": Case(kinds=(GAUSSIAN,) * 4),

@@ -39,6 +39,7 @@ def make_setup(gaussian, paper, groups=(0, 0, 0, 0), b_theta_shape=None):
         sigma_beta=np.array([1.6, 1.2]),
         c_p=0.8,
         tau=0.0 if paper else 0.5,
+        shift_axes=np.array([[0.6], [0.8]]) if b_theta_shape else np.eye(2),
         sigma_b=0.6,
         learn_v=not paper,
         a_sigma=3.0,

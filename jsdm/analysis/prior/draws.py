@@ -144,8 +144,14 @@ class PriorSampler:
             coef[own] += self._traits[own] @ effect[group].T
         coef *= self.scale[:, None]
         coef[:, 0] += self.center
+        mean = self.model.design.prior_matrix.mean(axis=0)
+        if reduction:
+            mean = np.pad(np.delete(mean, reduction.terms), (0, reduction.count))
         for level in levels:
-            coef += level.loadings @ rng.normal(0.0, prior.tau, (len(level.range), c))
+            shift = rng.normal(0.0, prior.tau, (len(level.range), c))
+            if not prior.shifts_mean:
+                shift -= np.outer(shift @ mean, mean) / (mean @ mean)
+            coef += level.loadings @ shift
         if reduction:
             size = len(reduction.terms)
             weights = rng.normal(0, size**-0.5, (size, reduction.count))

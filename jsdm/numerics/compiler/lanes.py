@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_jitable, register_model, type_callable
 from numba.extending import lower_builtin as lower
 
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 WIDTH = 16
 #: A processor may have registers for only four full values. It can hold sixteen of these strips.
-STRIP = 4
+STRIP = 8 if "+avx512f" in _FEATURES else 4
 _INDEX = ir.IntType(32)
 _ALIGNMENT = 64
 

@@ -20,9 +20,11 @@ from jsdm.sampler.field import (
     sum_by_unit,
     whiten,
 )
+from jsdm.sampler.gibbs.hierarchy import RELAXATION
 from jsdm.sampler.state import State
 
-_RANGE_STEPS = 2
+#: Otherwise a factor takes a slice step. Both cost more than the draws, and matter less.
+_RANGE_CHANCE = 0.6
 # Scratch rows: the likelihood's terms by unit and by row, and then vectors by unit.
 _LINEAR, _PRECISION, _BY_ROW, _PRECISION_BY_ROW = range(4)
 _VALUES, _WHITE, _TRIAL, _DIRECTION, _NOISE = range(4, 9)
@@ -60,6 +62,13 @@ def _log_likelihood(rows: np.ndarray, values: np.ndarray, m: int) -> float:
     return summed
 
 
+@inline
+def _relaxed(slope: float, precision: float, noise: float) -> float:
+    """An over-relaxed change. Where z holds a value in place, it goes twice as far as a draw."""
+    spread = math.sqrt((1 - RELAXATION**2) * precision)
+    return ((1 - RELAXATION) * slope + spread * noise) / precision
+
+
 @inner
 def _move_clusters(stream: np.ndarray, field: Field, g: int, rows: np.ndarray) -> None:
     """Draw what to add to all units of each cluster."""
@@ -71,7 +80,7 @@ def _move_clusters(stream: np.ndarray, field: Field, g: int, rows: np.ndarray) -
         for u in members:
             slope += rows[_LINEAR, u] - rows[_PRECISION, u] * values[u]
             precision += rows[_PRECISION, u]
-        change = slope / precision + normal(stream) / math.sqrt(precision)
+        change = _relaxed(slope, precision, normal(stream))
         for u in members:
             values[u] += change
         move_innovations(field, g, white, column, change)
@@ -167,17 +176,16 @@ def _update_units(
         whiten(field, g, values, white)
         normals(stream, noise, m)
         for u in range(m):
-            variance = 1 / (field.precision[g, u] + rows[_PRECISION, u])
             slope = prior_slope(field, g, white, u) + rows[_LINEAR, u]
             rows[_LINEAR, u] += rows[_PRECISION, u] * values[u]
-            change = variance * slope + math.sqrt(variance) * noise[u]
+            change = _relaxed(slope, field.precision[g, u] + rows[_PRECISION, u], noise[u])
             values[u] += change
             move_innovations(field, g, white, u, change)
         if g:
             _move_clusters(stream, field, g, rows)
-        for _ in range(_RANGE_STEPS if len(field.scale) > 1 else 0):
+        if len(field.scale) > 1 and uniform(stream) < _RANGE_CHANCE:
             range_index[d] = g = _update_range(stream, field, g, rows)
-        if g:
+        elif g:
             _elliptical_slice(stream, field, g, rows)
         row_set(rows[_BY_ROW], 1.0, regression.design[d])
         scatter(field, values, regression.design[d])

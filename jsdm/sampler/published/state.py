@@ -6,6 +6,7 @@ Names are the paper's symbols, for n sites, p species, c site terms, q trait ter
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import null_space
 from scipy.special import expit
 
 from jsdm.errors import InputError
@@ -30,6 +31,7 @@ class Setup:
     sigma_beta: np.ndarray  # (r,)
     c_p: float
     tau: float
+    shift_axes: np.ndarray  # (c, any): an orthonormal basis for the columns of A
     sigma_b: float
     learn_v: bool
     a_sigma: float
@@ -104,6 +106,7 @@ def make_setup(problem: Problem) -> Setup:
         x=problem.x_by_group,
         x_sparsity=problem.sparsity_x,
         tau=problem.tau,
+        shift_axes=null_space(problem.unshifted[None]),
         sigma_b=problem.sigma_b,
         learn_v=problem.learn_covariance,
         a_sigma=problem.noise_prior[0],
@@ -121,10 +124,10 @@ def draw_columns(
     setup: Setup, b_theta: float, count: int, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """Draw inactive columns from the prior, as the fields of `State` that have a column axis."""
-    (n, p), c = setup.y.shape, setup.w.shape[1]
+    n, p = setup.y.shape
     theta = b_theta / rng.gamma(setup.a_theta, size=count)
     beta = rng.normal(0.0, setup.sigma_beta[:, None], (setup.x_sparsity.shape[1], count))
-    shift = rng.normal(0.0, setup.tau, (c, count))
+    shift = setup.shift_axes @ rng.normal(0.0, setup.tau, (setup.shift_axes.shape[1], count))
     return {
         "v": np.append(rng.beta(1.0, setup.alpha, count - 1), 1.0),
         "rho": np.zeros(count, bool),

@@ -66,9 +66,9 @@ def update_factors(setup: Setup, state: State, rng: Generator) -> None:
 
 def update_factor_shift(setup: Setup, state: State, rng: Generator) -> None:
     """A, when tau is positive. The paper has none."""
-    if setup.tau > 0:
-        precision = setup.w.T @ setup.w + np.eye(len(state.A)) / setup.tau**2
-        state.A = _normal_columns(precision, setup.w.T @ state.eta, rng)
+    if setup.tau > 0 and (terms := setup.w @ setup.shift_axes).size:
+        precision = terms.T @ terms + np.eye(terms.shape[1]) / setup.tau**2
+        state.A = setup.shift_axes @ _normal_columns(precision, terms.T @ state.eta, rng)
 
 
 def update_noise(setup: Setup, state: State, rng: Generator) -> None:

@@ -1,7 +1,7 @@
 """Plain Hamiltonian steps and switches, with latent values and row factors integrated out."""
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, log_ndtr
 
 from jsdm.numerics.cell_kinds import (
     BINOMIAL,
@@ -110,14 +110,13 @@ class Chart:
         return self.model.log_collapsed(self.point(x, free), self.j, self.hidden) + jacobian
 
     def metric(self):
-        """The information at the typical coefficients, and the prior's. It is free of x."""
+        """The typical information, and the prior's. It is free of x."""
         model, s, j, kind = self.model, self.s, self.j, self.kind
-        y, mean = model.y[j], s.typical[j] @ model.terms(s) + self.surface @ model.basis(s)
+        y, mean = model.y[j], s.typical[j].astype(float)
         if kind in (GAUSSIAN, RANKED):
             weight = 1 / self.held[0] if kind == GAUSSIAN else 1.0
         elif kind in (PROBIT, COVER):
-            excess = mean - (self.held[0] * y if kind == COVER else 0)
-            weight = np.where(y % 1 > 0, 1, 0.62 * np.exp(-0.33 * excess**2))
+            weight = mean
         elif kind == LOGNORMAL:
             rate = mean + model.problem.offset + s.z[j] - model.predictor(s)[j]
             weight = np.where(self.follows, (y + expit(rate)) / 2, s.precision[j])
@@ -128,8 +127,17 @@ class Chart:
         else:
             count = (y - (kind == TRUNCATED) + np.exp(mean + model.problem.offset)) / 2
             weight = 1 / (1 / count + 1 / s.size[j])
-        weight = weight if kind in (GAUSSIAN, RANKED) else np.where(model.seen[j], weight, 0)
+        weight = np.where(model.seen[j], weight, 0) if kind in (*LOGISTIC, LOGNORMAL) else weight
         return self.design * weight @ self.design.T + in_effects(model.log_prior, s, j).precision
+
+    def typical(self, x):
+        """What warm-up averages: a count's predictor, or the curvature in that of a presence."""
+        y, mean = self.model.y[self.j], x @ self.design + self.surface @ self.model.basis(self.s)
+        if self.kind not in (PROBIT, COVER):
+            return self.s.typical[self.j] if self.kind in (GAUSSIAN, RANKED) else mean
+        excess = (2 * y - 1) * (mean - (self.held[0] * y if self.kind == COVER else 0))
+        slope = np.exp(log_normal(excess, 0, 1) - log_ndtr(excess))
+        return np.nan_to_num(np.where(y % 1 > 0, 1, slope * (slope + excess)))
 
 
 def _visit(chart, stream):
@@ -142,7 +150,7 @@ def _visit(chart, stream):
     if chart.kind != model.kind[j]:
         return s
     step = min(s.step[j] * np.exp(2 * model.adapting * (chance - _ACCEPTANCE)), 1)
-    return s.put(j, step=step).add(j, typical=model.adapting * (x[: model.c] - s.typical[j]))
+    return s.put(j, step=step).add(j, typical=model.adapting * (chart.typical(x) - s.typical[j]))
 
 
 def _hamiltonian_step(chart, stream, metric):

@@ -52,7 +52,7 @@ def start(case, seed):
         chain.state.restore(chain.snapshot() | drawn)
         y, latent = joint.draw_responses(rng, problem, drawn)
         joint.observe(chain, case, y, latent)
-    chain.state.typical[:] = rng.normal(0, 0.5, chain.state.typical.shape)
+    chain.state.typical[:, :rows] = rng.uniform(0.2, 0.7, y.shape)
     chain.state.step[:] = rng.uniform(0.6, 0.88, len(y))
     chain.state.stream = np.array([chain.state.stream[0], 0, *[0] * 2 * _ROOM])
     return chain, Sampler(chain, y)
@@ -96,7 +96,7 @@ def read(model, state, done):
         slab=state.slab,
         custom=state.custom,
         step=state.step,
-        typical=state.typical,
+        typical=state.typical[:, : model.n],
     )
     s = copy.deepcopy(s.but(active=s.active != 0))
     for index in (k for k, given in enumerate(model.levels) if given.prior == "MGP"):

@@ -119,7 +119,10 @@ UPDATES = {
     ),
     "interweaving": Update(
         species.interweaving,
-        {"unweighted": ["stretch"], **_once("all together", "hurdle, separate", "paper", "wide")},
+        {
+            "unweighted": ["stretch"],
+            **_once("all together", "paper", "wide", "shifted mean", "hurdle, separate"),
+        },
         least_states=1,
     ),
     "pairs": Update(
@@ -158,6 +161,7 @@ UPDATES = {
         {
             **dict.fromkeys(("unweighted", "learned slab, in space"), ("birth", "death")),
             **_once("paper", "all together", "wide", "multiplied", "at most two factors"),
+            **_once("shifted mean"),
         },
     ),
     "small columns": Update(
@@ -167,7 +171,7 @@ UPDATES = {
                 ("default", "unweighted"), ("small birth of several", "small death of several")
             ),
             "mixed": ["small birth of one", "small death of one"],
-            **_once("paper", "two by row", "learned slab", "long", "selection"),
+            **_once("paper", "two by row", "learned slab", "long", "selection", "shifted mean"),
             "surfaces": ["small birth of several", "small death of several"],
         },
         least_states=1,
@@ -188,6 +192,7 @@ UPDATES = {
             **_once("all together", "crossed levels", "learned slab, in space", "separate, tau 0"),
             **_once("tree, paper", "own prior", "long, in space"),
             **_once("space and time", "multiplied", "selection", "gradients"),
+            **_once("shifted mean, levels"),
         },
     ),
     "gradients": Update(terms.gradients, _once("gradients", "gradients, selection")),
@@ -197,7 +202,15 @@ UPDATES = {
     ),
     "hierarchy": Update(
         species.hierarchy,
-        _once("separate, tree", "tree", "tree, paper", "unweighted", "wide", "selection"),
+        _once(
+            "separate, tree",
+            "tree",
+            "tree, paper",
+            "unweighted",
+            "wide",
+            "selection",
+            "shifted mean",
+        ),
     ),
 }
 

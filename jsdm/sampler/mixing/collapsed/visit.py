@@ -16,16 +16,14 @@ from jsdm.numerics.cell_kinds import (
     COVER,
     GAUSSIAN,
     LOGNORMAL,
-    PROBIT,
     RANKED,
-    TRUNCATED,
 )
 from jsdm.numerics.compiler.array_groups import ArrayGroup
-from jsdm.numerics.compiler.elementwise import Value, elementwise, exp, where
+from jsdm.numerics.compiler.elementwise import Value, elementwise, where
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, round_up, store
 from jsdm.numerics.linear import dot, fill, set_scaled
-from jsdm.numerics.products import combine, row_add, row_set, weighted_gram
+from jsdm.numerics.products import combine, row_add, row_set
 from jsdm.sampler.arrays import (
     Cells,
     Hierarchy,
@@ -53,6 +51,7 @@ from jsdm.sampler.mixing.collapsed.density import (
     factor_variance,
     mean_at,
 )
+from jsdm.sampler.mixing.collapsed.metric import fill_metric, learn_typical
 from jsdm.sampler.mixing.collapsed.moves import FREE, POINT, move_point, sweep_pivot
 from jsdm.sampler.state import State
 
@@ -110,17 +109,6 @@ def _condition(
 
 
 @elementwise
-def _censored_information(excess: Value, sign: Value, value: Value) -> Value:
-    """Close to the Fisher information, with wider tails."""
-    return where(abs(sign) > 0, 0.62 * exp.formula(-0.33 * excess * excess), where(value > 0, 1, 0))
-
-
-@elementwise
-def _log_rate_information(rate: Value, y: Value, precision: Value) -> Value:
-    return where(precision > 0, precision, 0.5 * (y + rate / (1 + rate)))
-
-
-@elementwise
 def _hold(
     value: Value, mean: Value, y: Value, offset: Value, precision: Value
 ) -> tuple[Value, Value]:
@@ -165,41 +153,6 @@ def _move_log_rates(cells: Cells, j: int, target: Target, point: np.ndarray) -> 
             load(target.second, i),
         )
         store(cells.y, (j, i), load(target.sign, i) * value)
-
-
-@inner
-def _fill_metric(target: Target, typical: np.ndarray, n: int, out: np.ndarray) -> None:
-    """The information at the species' typical coefficients, plus the prior's precision."""
-    row, size = target.row, target.size
-    mean_at(target, typical, len(typical))
-    for i in range(0, len(row), WIDTH):
-        mean, sign, y = load(row, i), load(target.sign, i), load(target.y, i)
-        if target.kind == PROBIT:
-            weight = _censored_information(mean, sign, 0.0)
-        elif target.kind == COVER:
-            weight = _censored_information(mean - target.parameter * y, sign, y)
-        elif target.kind in (GAUSSIAN, RANKED):
-            weight = lanes(1 / target.parameter)
-        else:
-            odds, second = exp(sign * (mean + load(target.offset, i))), load(target.second, i)
-            if target.kind == LOGNORMAL:
-                weight = _log_rate_information(odds, y, second)
-            elif target.kind == BINOMIAL:
-                share = 0.5 * (odds / (1 + odds) + (y + 0.5) / (y + second + 1))
-                weight = (y + second) * share * (1 - share)
-            else:
-                count = 0.5 * (
-                    y - (sign if target.kind == TRUNCATED else lanes(0.0)) + odds * second
-                )
-                weight = 1 / (1 / count + 1 / second)
-            weight *= sign
-        store(row, i, weight)
-    weighted_gram(target.design, size, row, out)
-    for a in range(size):
-        fill(out[a][size:], 0.0, round_up(size) - size)
-        for b in range(0, size, WIDTH):
-            store(out, (a, b), load(out, (a, b)) + target.weight * load(target.prior, (a, b)))
-        out[a, a] += target.work[PRECISION, a]
 
 
 @inner
@@ -274,12 +227,12 @@ def _visit_species(
         if kind == RANKED:
             row_set(z, 1 / math.sqrt(variance), z)
 
-        _fill_metric(target, visit.typical[j], cells.n, metric)
+        fill_metric(target, visit.typical[j], metric)
         chance = move_point(stream, target, metric, regression.odds[j], c, visit.step[j])
         if adapt and kind == cells.likelihood[j]:
             visit.step[j] = min(visit.step[j] * math.exp(2 * adapt * (chance - _ACCEPTANCE)), 1.0)
-            for term in range(c):
-                visit.typical[j, term] += adapt * (point[term] - visit.typical[j, term])
+            if kind not in (GAUSSIAN, RANKED):
+                learn_typical(target, point, adapt, visit.typical[j])
 
         s = 1.0 if kind == GAUSSIAN else 1 / math.sqrt(1 - factor_variance(target, point))
         set_scaled(regression.effects[j], s, point, size)
