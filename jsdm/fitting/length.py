@@ -20,15 +20,16 @@ _TYPICAL_FACTORS = 12
 #: Large tables support more factors than that: about one for this many cells, at first.
 _CELLS_A_FACTOR = 50_000
 #: A run in stages may give a chain this many seconds, by the cells of the table. Four chains on two
-#: cores then take at most about 4.5 minutes, or 27 for a large survey.
-_CAP_CELLS, _CAP_SECONDS = (200_000, 350_000), (130, 790)
+#: slow cores then take at most about 15 minutes, or 40 for a large survey.
+_CAP_CELLS, _CAP_SECONDS = (200_000, 350_000), (450, 1200)
 #: Each is a quarter to a half above the last, and shares many of its multiples with its neighbours.
 _THINNINGS = (1, 2, 3, 4, 6, 8, 12, 16, 20, 24, 32, 40, 48, 64, 80, 96, 128, 160, 192, 256)
 #: A run seldom converges with less thinning, so that is tried only where it would save much time.
 _USUAL_FIRST_THIN, _WORTH_A_CHECK_SECONDS = 4, 10
 #: For every four sweeps that a stage's draws span, it drops at least one as warm-up.
 _DROPPED_DRAWS = _DRAWS // 4
-_USUAL_TUNING = 1000
+#: A small table has few factors to find, and needs only the least warm-up.
+_USUAL_TUNING, _FEW_CELLS = 1000, 10_000
 
 
 class Stage(NamedTuple):
@@ -48,7 +49,7 @@ class Length(NamedTuple):
 
 
 def sweep_seconds(model: Specification) -> float:
-    """Roughly how long a sweep takes on one core of a recent machine."""
+    """Roughly how long a sweep takes on one slow core. A fast one takes a third as long."""
     n, p = len(model.community.y), len(model.responses.labels)
     kinds, levels = model.responses.layout.by_column(lambda family: family.kind), model.levels
     factors = [min(_TYPICAL_FACTORS, p / 5) + 4 * grouping.kind.placed for grouping in levels]
@@ -56,8 +57,10 @@ def sweep_seconds(model: Specification) -> float:
         len(model.design.terms) + sum(factors) + min(n * p / _CELLS_A_FACTOR, 15) * bool(levels)
     )
     weighted = (latent_kinds(kinds) == COUNT).mean()
-    dearer = 1 + max(weighted, 0.5 * (p > model.responses.layout.n_species))
-    microseconds = 100 + p * columns * (0.85 + 0.0048 * n) * dearer
+    species = model.responses.layout.n_species
+    dearer = 1 + max(weighted, 0.5 * (p > species))
+    passes = species + p * weighted  # A hurdle's amounts have few cells.
+    microseconds = 100 + columns * (0.85 * p * dearer + 0.0048 * n * passes)
     if functions := sum(map(len, model.surfaces)):
         microseconds += 250 + p * functions * (0.06 + 0.00025 * n * (1 + 3 * (dearer > 1)))
     if (visits := model.detection) is not None:
@@ -99,7 +102,7 @@ def default_stages(model: Specification) -> tuple[int, tuple[Stage, ...]]:
     sweep = sweep_seconds(model)
     cells = len(model.community.y) * len(model.responses.labels)
     most = float(np.interp(cells, _CAP_CELLS, _CAP_SECONDS)) / sweep
-    tuning = max(_LEAST_WARMUP, min(_USUAL_TUNING, 100 * round(most / 600)))
+    tuning = max(_LEAST_WARMUP, min(_USUAL_TUNING, 100 * round(most / 600)) * (cells > _FEW_CELLS))
     last = int(min((most - tuning) / _DRAWS, most / (_DRAWS + _DROPPED_DRAWS), _THINNINGS[-1]))
     first = _USUAL_FIRST_THIN if _DRAWS * sweep < _WORTH_A_CHECK_SECONDS else 1
     thinnings = [thin for thin in _THINNINGS if first <= thin < 0.9 * last] + [max(last, 1)]

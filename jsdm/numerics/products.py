@@ -119,7 +119,7 @@ def weighted_gram(matrix: np.ndarray, rows: int, weight: np.ndarray, out: np.nda
             b2 = min(side + 2, rows - 1)
             b0, b1 = max(b2 - 2, 0), max(b2 - 1, 0)
             s0 = s1 = s2 = t0 = t1 = t2 = u0 = u1 = u2 = strip(0.0)
-            for i in range(0, matrix.shape[1], STRIP):
+            for i in range(0, len(weight), STRIP):
                 scale = load_strip(weight, i)
                 s = scale * load_strip(matrix, (a0, i))
                 t = scale * load_strip(matrix, (a1, i))
@@ -169,3 +169,22 @@ def eliminate(matrix: np.ndarray, count: int, size: int, work: np.ndarray) -> No
         for a in range(np.uint64(k + 1), np.uint64(size)):
             matrix[a, k] = work[a]
         matrix[k, k] = root
+
+
+@inner
+def sweep_pivot(matrix: np.ndarray, size: int, k: int, sign: float, row: np.ndarray) -> None:
+    """Sweep entry k of a precision matrix in (sign 1) or back out (sign -1).
+
+    The block of the entries that are in holds minus its inverse, the entries beside the block hold
+    regressions on them, and the rest holds precisions with them integrated out.
+    """
+    pivot = matrix[k, k]
+    inverse = 1 / pivot
+    for b in range(0, size, WIDTH):
+        store(row, b, load(matrix, (k, b)))
+    row[k] = pivot - sign
+    for b in range(0, size, WIDTH):
+        scaled = inverse * load(row, b)
+        for a in range(size):
+            store(matrix, (a, b), load(matrix, (a, b)) - row[a] * scaled)
+    matrix[k, k] = -inverse

@@ -9,7 +9,6 @@ import math
 import numpy as np
 
 from jsdm.numerics.cell_kinds import COUNT, GAUSSIAN
-from jsdm.numerics.compiler.elementwise import Value, elementwise, log, sqrt
 from jsdm.numerics.compiler.kernels import inline, inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, load, round_up, store
 from jsdm.numerics.linear import (
@@ -17,11 +16,12 @@ from jsdm.numerics.linear import (
     cholesky,
     dot,
     fill,
+    set_scaled,
     solve_lower,
     solve_upper,
 )
-from jsdm.numerics.products import add_dots, combine, eliminate, row_dot, weighted_gram
-from jsdm.numerics.random import accept, gamma, normal, normals, uniforms_at
+from jsdm.numerics.products import add_dots, combine, eliminate, row_dot, sweep_pivot, weighted_gram
+from jsdm.numerics.random import accept, gamma, normal, normals, uniform
 from jsdm.sampler.arrays import (
     Cells,
     Hierarchy,
@@ -43,8 +43,10 @@ from jsdm.sampler.state import State
 
 _PRIOR, _SYSTEM, _SMALL = range(3)  # Scratch matrices.
 # Scratch vectors.
-_BEFORE, _MEAN, _LINEAR, _WORK, _NOISE, _DEVIATION, _HURDLE, _VALUES, _USED = range(9)
-_WEIGHTED = 0  # A scratch row.
+_BEFORE, _MEAN, _LINEAR, _WORK, _NOISE, _VALUES, _USED = range(7)
+_WEIGHTED, _WEIGHT, _PACKED = range(3)  # Scratch rows.
+#: With less than this share of its cells observed, a weighted column's products skip the others.
+_FEW_CELLS = 0.5
 
 
 @inner
@@ -63,15 +65,6 @@ def draw_scale(stream: np.ndarray, power: float, square: float, linear: float) -
             return g
 
 
-@elementwise
-def _switch_terms(square: Value, variance: Value, odds: Value, u: Value) -> tuple[Value, Value]:
-    """A loading's conditional deviation, and the (mean / deviation)^2 above which it is not 0."""
-    shrink = 1 / (1 + variance * square)
-    return sqrt.formula(variance * shrink), 2 * log.formula(
-        u / ((1 - u) * odds * sqrt.formula(shrink))
-    )
-
-
 @inner
 def _scan_pattern(
     stream: np.ndarray,
@@ -81,38 +74,37 @@ def _scan_pattern(
     linear: np.ndarray,
     scratch: Scratch,
 ) -> None:
-    """Gibbs steps on each loading and whether it is 0, with the coefficients integrated out."""
-    c, size, effects, work = (
-        regression.bounds[0],
-        column_count(regression),
-        regression.effects[j],
-        scratch.vectors,
-    )
-    left, noise, deviation, hurdle = work[_WORK], work[_NOISE], work[_DEVIATION], work[_HURDLE]
-    for d in range(size):
-        left[d], deviation[d] = linear[d], system[d, d]
-    normals(stream, noise, size - c)
-    for d in range(max(size - round_up(size - c), 0), size, WIDTH):
-        variance, odds = load(regression.variance, (j, d)), load(regression.odds, (j, d))
-        terms = _switch_terms(load(deviation, d), variance, odds, uniforms_at(stream[0] + d))
-        store(deviation, d, terms[0])
-        store(hurdle, d, terms[1])
-    stream[0] += size
-    for d in range(c, size):
-        if effects[d] != 0:
-            _subtract_row(left, effects[d], system[d], size)
-    for d in range(c, size):
-        score = deviation[d] * (left[d] + system[d, d] * effects[d])
-        new = deviation[d] * (score + noise[d - c]) if score * score > hurdle[d] else 0.0
-        if new != effects[d] and regression.odds[j, d] < math.inf:
-            _subtract_row(left, new - effects[d], system[d], size)
-            effects[d] = new
+    """Gibbs steps on whether each loading is 0, with all the species' effects integrated out.
 
-
-@inline
-def _subtract_row(target: np.ndarray, factor: float, row: np.ndarray, size: int) -> None:
-    for i in range(0, size, WIDTH):
-        store(target, i, load(target, i) - factor * load(row, i))
+    Factors of few units, or of long range, are nearly collinear, and would hold each other's
+    loadings in place. A loading that comes on is set to 1 until it is drawn.
+    """
+    c, count = regression.bounds[0], column_count(regression) - regression.bounds[0]
+    effects, odds = regression.effects[j][c:], regression.odds[j][c:]
+    swept, work, variance = scratch.matrices[_SMALL], scratch.vectors[_WORK], regression.variance[j]
+    choices = 0
+    for h in range(count):
+        choices += odds[h] < math.inf
+    if not choices:
+        return
+    for h in range(count + 1):  # The linear term is a last row and column.
+        set_scaled(swept[h], 1.0, (system[c + h] if h < count else linear)[c:], count)
+        fill(swept[h][count:], 0.0, round_up(count + 1) - count)
+    for h in range(count):
+        swept[h, count] = linear[c + h]
+        swept[h, h] += 1 / variance[c + h]
+    for h in range(count):
+        if effects[h] != 0 or odds[h] == math.inf:
+            sweep_pivot(swept, count + 1, h, 1.0, work)
+    for h in range(count):
+        if odds[h] < math.inf:
+            is_on, u = effects[h] != 0, uniform(stream)
+            curvature = -1 / swept[h, h] if is_on else swept[h, h]
+            square = swept[h, count] ** 2 / abs(swept[h, h])
+            hurdle = math.log(variance[c + h] * curvature * (u / ((1 - u) * odds[h])) ** 2)
+            if (square > hurdle) != is_on:
+                sweep_pivot(swept, count + 1, h, -1.0 if is_on else 1.0, work)
+                effects[h] = not is_on
 
 
 @inner
@@ -154,17 +146,36 @@ def _draw_effects(
     solve_upper(system, effects, c)
 
 
+@inline
+def _pack(values: np.ndarray, places: np.ndarray, count: int, out: np.ndarray) -> None:
+    for k in range(np.uint64(count)):
+        out[k] = values[np.uint64(np.int64(places[k]))]
+    fill(out[count:], 0.0, round_up(count) - count)
+
+
 @inner
 def _weighted_products(
     cells: Cells, regression: Regression, products: Products, j: int, scratch: Scratch
 ) -> None:
     size, width, row = column_count(regression), cells.z.shape[1], scratch.rows[_WEIGHTED]
+    design, weight, z = regression.design, cells.weight[j], cells.z[j]
+    if cells.observed[j] < _FEW_CELLS * cells.n:  # Pack them together.
+        design, weight, z = scratch.factor_rows, scratch.rows[_WEIGHT], scratch.rows[_PACKED]
+        count = 0
+        for i in range(cells.n):
+            row[count] = i
+            count += cells.sign[j, i] != 0
+        width = round_up(count)
+        for a in range(size):
+            _pack(regression.design[a], row, count, design[a])
+        _pack(cells.weight[j], row, count, weight)
+        _pack(cells.z[j], row, count, z)
     for i in range(0, width, WIDTH):
-        store(row, i, load(cells.weight, (j, i)) * load(cells.z, (j, i)))
+        store(row, i, load(weight, i) * load(z, i))
     fill(products.cross[j], 0.0, size)
-    add_dots(regression.design, size, row, 0, width, products.cross[j])
-    products.square[j] = row_dot(row, cells.z[j])
-    weighted_gram(regression.design, size, cells.weight[j], products.gram[cells.gram_of[j]])
+    add_dots(design, size, row, 0, width, products.cross[j])
+    products.square[j] = row_dot(row[:width], z)
+    weighted_gram(design, size, weight[:width], products.gram[cells.gram_of[j]])
 
 
 @inner

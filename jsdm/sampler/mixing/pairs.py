@@ -2,8 +2,11 @@
 
 The pair is rotated, and the first factor takes on some of the second. Sparse loadings do not
 follow: each species chooses afresh among no loading, either and both. That lets factors trade
-species, merge and part, and lets variance pass to a coarser level. coef - A loadings stays as it
-is, so the regressor of column d is its factor plus w A_d.
+species, merge and part, and lets variance pass to a coarser level.
+
+The coefficients stay as they are, and their prior weighs the loadings too. A tree ties that prior
+across species. So there coef - A loadings stays, and the regressor of column d is its factor plus
+w A_d, which holds the loadings more tightly.
 """
 
 import math
@@ -16,11 +19,20 @@ from jsdm.numerics.compiler.elementwise import Value, elementwise, exp, log, sqr
 from jsdm.numerics.compiler.kernels import inline, inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, round_up, store, total
 from jsdm.numerics.linear import add_scaled, dot, fill, set_scaled
-from jsdm.numerics.products import combine, row_dot, row_set
+from jsdm.numerics.products import combine, row_add, row_dot, row_set
 from jsdm.numerics.random import accept, below, normal, normals, uniform
-from jsdm.sampler.arrays import Cells, Columns, Products, Regression, Scratch, column_count
+from jsdm.sampler.arrays import (
+    Cells,
+    Columns,
+    Hierarchy,
+    Products,
+    Regression,
+    Scratch,
+    column_count,
+)
 from jsdm.sampler.field import Field, gather, whiten
 from jsdm.sampler.gibbs.sis import Sparsity, make_sparsity, set_odds, set_variance
+from jsdm.sampler.gibbs.species_prior import of_group
 from jsdm.sampler.state import State
 
 #: Pairs that are tried for each factor.
@@ -47,6 +59,7 @@ class _Partners(ArrayGroup):
     coarser: np.ndarray  #: by level, whether its factors are constant within this level's units
     level: int
     tau: float
+    has_tree: bool
 
 
 @elementwise
@@ -116,9 +129,11 @@ def _tabulate(
     regression: Regression,
     products: Products,
     pair: tuple[int, int],
+    carried: int,
     scratch: Scratch,
 ) -> None:
-    c, size, table = regression.bounds[0], column_count(regression), scratch.species_rows
+    """The likelihood's terms. `carried` is the number of coefficients that follow the loadings."""
+    size, table, c = column_count(regression), scratch.species_rows, carried
     regressors, times = scratch.vectors[_REGRESSOR:], scratch.vectors[_PRODUCT:]
     for k in range(2):
         fill(regressors[k], 0.0, size)
@@ -153,6 +168,25 @@ def _tabulate(
             table[_T + k, j] = precision * (t + own)
             table[_VARIANCE + k, j] = regression.variance[j, d]
             table[_CHANCE + k, j] = 1 / (1 + 1 / regression.odds[j, d])
+
+
+@inner
+def _add_prior_terms(
+    regression: Regression, hierarchy: Hierarchy, pair: tuple[int, int], scratch: Scratch
+) -> None:
+    """Add the terms of the coefficients' prior. The deviations must be those with no loadings."""
+    c, table, pulls = regression.bounds[0], scratch.species_rows, scratch.vectors[_PRODUCT:]
+    row, shifts = table[_TRIAL_CHANCE], (regression.shift[pair[0]], regression.shift[pair[1]])
+    for group in range(len(hierarchy.member)):
+        for k in range(2):
+            for term in range(c):
+                pulls[k, term] = dot(hierarchy.precision[group, term], shifts[k], c)
+            combine(hierarchy.deviation, c, pulls[k], 0, len(row), row)
+            of_group(hierarchy, group, row, row)
+            row_add(table[_T + k], 1.0, row)
+            for other in range(k + 1):
+                product = dot(pulls[k], shifts[other], c)
+                row_add(table[_GRAM + k + other], product, hierarchy.member[group])
 
 
 @inner
@@ -283,14 +317,17 @@ def _mix_factors(
 
 
 @inner
-def _add_shifts(regression: Regression, pair: tuple[int, int], sign: float) -> None:
+def _add_shifts(
+    regression: Regression, hierarchy: Hierarchy, pair: tuple[int, int], carried: int, sign: float
+) -> None:
+    """Add A loadings to the coefficients that are carried, and take it from other deviations."""
     for j in range(len(regression.effects)):
         for d in pair:
             if regression.effects[j, d] != 0:
                 loading = sign * regression.effects[j, d]
-                add_scaled(
-                    regression.effects[j], loading, regression.shift[d], regression.bounds[0]
-                )
+                add_scaled(regression.effects[j], loading, regression.shift[d], carried)
+                for term in range(carried, regression.bounds[0]):
+                    hierarchy.deviation[term, j] -= loading * regression.shift[d, term]
 
 
 @inner
@@ -348,6 +385,7 @@ def _move_pairs(
     regression: Regression,
     columns: Columns,
     products: Products,
+    hierarchy: Hierarchy,
     field: Field,
     scratch: Scratch,
     partners: _Partners,
@@ -355,13 +393,17 @@ def _move_pairs(
 ) -> None:
     first, last = regression.bounds[partners.level], regression.bounds[partners.level + 1]
     table, ranges, tau = scratch.species_rows, columns.range_index, partners.tau
+    carried = regression.bounds[0] * partners.has_tree
     for _ in range(math.ceil(tries * (last - first))):
         h = first + below(stream, last - first)
         k = _partner(stream, regression, partners, h)
         if k < 0:
             return
         pair, m = (h, k), (1.0, 0.0, 0.0, 1.0)
-        _tabulate(cells, regression, products, pair, scratch)
+        _tabulate(cells, regression, products, pair, carried, scratch)
+        _add_shifts(regression, hierarchy, pair, carried, -1.0)
+        if not carried:
+            _add_prior_terms(regression, hierarchy, pair, scratch)
         current = _evidence(table, m, False)
         own = other = _prior_square(regression, field, pair, ranges[h], tau, scratch.rows)
         if first <= k < last:
@@ -374,10 +416,10 @@ def _move_pairs(
             _move_prior(stream, prior, columns, scratch, h, m, current)
             set_variance(regression, columns, h, columns.theta[h])
             set_odds(prior, regression, columns.beta[h], h, table[_TRIAL_CHANCE])
-        _add_shifts(regression, pair, -1.0)
-        _mix_factors(regression, products, pair, m)
+        if m[1] != 0:
+            _mix_factors(regression, products, pair, m)
         _draw_loadings(stream, regression.effects, pair, table, m)
-        _add_shifts(regression, pair, 1.0)
+        _add_shifts(regression, hierarchy, pair, carried, 1.0)
 
 
 class PairUpdate:
@@ -390,10 +432,15 @@ class PairUpdate:
             for field in state.fields
         ]
         self._prior = make_sparsity(state, level)
-        self._partners = _Partners(np.array(coarser, np.int64), level, float(state.problem.tau))
+        self._partners = _Partners(
+            np.array(coarser, np.int64),
+            level,
+            float(state.problem.tau),
+            state.problem.kinship is not None,
+        )
 
     def __call__(self, state: State) -> None:
         groups = (self._prior, state.cells, state.regression, state.columns, state.products)
-        own = (state.fields[self._partners.level], state.scratch, self._partners)
+        own = (state.hierarchy, state.fields[self._partners.level], state.scratch, self._partners)
         tries = _WARMUP_TRIES if state.adapting else _TRIES
         state.call(_move_pairs, state.stream, *groups, *own, tries)

@@ -16,23 +16,24 @@ from tests.verification.plain.scales import propose_beta
 from tests.verification.plain.species import rotation
 
 
-def _load(s, columns, j, values, on):
-    """Set some of a species' loadings, holding its coefficients less A times its loadings."""
-    change = (values - s.loadings[columns, j]) @ s.shift[columns]
+def _load(model, s, columns, j, values, on):
+    """Set some of a species' loadings. Its coefficients follow, but for a pair's with no tree."""
+    carried = len(columns) == 1 or model.problem.kinship is not None
+    change = carried * (values - s.loadings[columns, j]) @ s.shift[columns]
     return s.add(j, coef=change).put((columns, j), loadings=values, on=on)
 
 
 def _emptied(model, s, columns):
     """The columns' loadings are 0 but count as on, which every prior allows."""
     for j in range(model.p):
-        s = _load(s, columns, j, 0.0, True)
+        s = _load(model, s, columns, j, 0.0, True)
     return s
 
 
 def _patterns(model, s, columns, j):
     """Each pattern of species j's loadings on `_emptied` columns, with their density under it."""
     size, found = len(columns), []
-    whole = Gaussian.of(lambda x: model.log_joint(_load(s, columns, j, x, True)), size)
+    whole = Gaussian.of(lambda x: model.log_joint(_load(model, s, columns, j, x, True)), size)
     for pattern in product((False, True), repeat=size):
         on = np.array(pattern[::-1])
         part = whole.given(on, np.zeros(size))
@@ -65,7 +66,7 @@ def pairs(model, s, stream, level):
             patterns, values = _patterns(model, empty, pair, j), np.zeros(2)
             on, part = patterns[stream.choose([part.log_mass for _, part in patterns])]
             values[on] = part.draw(noise[on, j])
-            s = _load(s, pair, j, values, on)
+            s = _load(model, s, pair, j, values, on)
     return s
 
 
@@ -198,7 +199,7 @@ def _birth(model, s, stream, level):
     for j in range(model.p):
         (_, off), (_, on) = _patterns(model, empty, [h], j)
         loads = stream.choose([on.log_mass, off.log_mass]) == 0
-        s = _load(s, [h], j, on.draw(stream.normals(1)) if loads else 0.0, loads)
+        s = _load(model, s, [h], j, on.draw(stream.normals(1)) if loads else 0.0, loads)
     return placed(s, stream)
 
 

@@ -51,17 +51,12 @@ def draw_gamma(model, s, stream, name, index):
 def _draw_effects(model, s, stream, j):
     c, whole, (x, free) = model.c, in_effects(model.log_joint, s, j), effects_of(s, j)
     place, chances = np.arange(len(x)), model.by_factor(s, model.chance)[:, j]
-    terms = free & (place < c)
-    noise, u = stream.normals(len(x) - c), stream.uniforms(len(x))
     for d in c + np.flatnonzero(chances < 1):
-        x[d] = 0.0
-        on, off = whole.given(terms | (place == d), x), whole.given(terms, x)
+        on, off = (whole.given(part, 0 * x) for part in (free | (place == d), free & (place != d)))
         both = (with_effects(s, j, 0 * x, state) for state in (place >= 0, place != d))
         log_odds = on.log_mass - off.log_mass + np.subtract(*map(model.log_prior, both))
-        free[d] = stream.accept("pattern", -np.logaddexp(0, -log_odds), u[d], traced=False)
-        if free[d]:
-            x[d] = on.draw(np.append(np.zeros(terms.sum()), noise[d - c]))[-1]
-    used = free[free | (place < c)]
+        free[d] = stream.accept("pattern", -np.logaddexp(0, -log_odds), traced=False)
+    x, used = 0 * x, free[free | (place < c)]
     x[free] = whole.given(free, x).draw(stream.normals(len(used))[used])
     return with_effects(s, j, x, free)
 

@@ -131,6 +131,7 @@ UPDATES = {
             "strong": ["rotation", "shear across levels", "pair's beta", "density for variance"],
             "dense in time": ["rotation of two ranges"],
             **_once("learned slab", "MGP, gaussian", "negative binomial", "multiplied"),
+            **_once("tree", "hurdle, separate", "selection"),
         },
         least_states=1,
     ),

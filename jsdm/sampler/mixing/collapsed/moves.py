@@ -1,8 +1,7 @@
 """Moves on one species' collapsed posterior: a gradient step, and switching loadings on and off.
 
 Both lean on a metric, an estimate of the curvature that does not depend on the point. It is kept
-"swept" on the free entries: that block holds minus its inverse, the entries beside the block hold
-regressions on the free entries, and the rest holds conditional precisions.
+swept on the free entries, as `sweep_pivot` describes.
 """
 
 import math
@@ -12,7 +11,7 @@ import numpy as np
 from jsdm.numerics.compiler.kernels import inline, inner
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, round_up, store, total
 from jsdm.numerics.linear import fill
-from jsdm.numerics.products import combine
+from jsdm.numerics.products import combine, sweep_pivot
 from jsdm.numerics.random import accept, normal, normals, uniform
 from jsdm.sampler.mixing.collapsed.density import PRECISION, Target, log_density
 
@@ -22,21 +21,6 @@ POINT, FREE, _GRADIENT, _TRIAL, _TRIAL_GRADIENT, _MOMENTUM, _DIRECTION, _ROW = r
 _FLOOR = 0.02
 #: With steps near 1, three leaps swing past the mode, so that draws fall on alternate sides.
 _LEAPS = 3
-
-
-@inner
-def sweep_pivot(matrix: np.ndarray, size: int, k: int, sign: float, row: np.ndarray) -> None:
-    """Sweep entry k in (sign 1) or back out (sign -1)."""
-    pivot = matrix[k, k]
-    inverse = 1 / pivot
-    for b in range(0, size, WIDTH):
-        store(row, b, load(matrix, (k, b)))
-    row[k] = pivot - sign
-    for b in range(0, size, WIDTH):
-        scaled = inverse * load(row, b)
-        for a in range(size):
-            store(matrix, (a, b), load(matrix, (a, b)) - row[a] * scaled)
-    matrix[k, k] = -inverse
 
 
 @inline

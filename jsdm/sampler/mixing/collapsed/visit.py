@@ -23,7 +23,7 @@ from jsdm.numerics.compiler.elementwise import Value, elementwise, where
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, round_up, store
 from jsdm.numerics.linear import dot, fill, set_scaled
-from jsdm.numerics.products import combine, row_add, row_set
+from jsdm.numerics.products import combine, row_add, row_set, sweep_pivot
 from jsdm.sampler.arrays import (
     Cells,
     Hierarchy,
@@ -52,7 +52,7 @@ from jsdm.sampler.mixing.collapsed.density import (
     mean_at,
 )
 from jsdm.sampler.mixing.collapsed.metric import fill_metric, learn_typical
-from jsdm.sampler.mixing.collapsed.moves import FREE, POINT, move_point, sweep_pivot
+from jsdm.sampler.mixing.collapsed.moves import FREE, POINT, move_point
 from jsdm.sampler.state import State
 
 _BEFORE, _MEAN, _GAIN, _PIVOT = range(12, 16)  # Work vectors, after those of the moves.
