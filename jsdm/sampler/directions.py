@@ -1,9 +1,11 @@
 """The directions in which a level's residuals vary most, from which warm-up makes new factors."""
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import log_ndtr
 
 from jsdm.numerics.cell_kinds import PROBIT
+from jsdm.numerics.geometry import Search
 from jsdm.sampler.state import State
 
 #: How many directions are looked for at a time.
@@ -46,24 +48,39 @@ def score_of(state: State, j: int) -> tuple[np.ndarray, np.ndarray]:
     return score, np.full(n, np.mean(score**2))
 
 
-def factors_suggested(state: State, residuals: np.ndarray, values: np.ndarray) -> int:
-    """How many factors the residuals' leading singular values call for.
+def smoother(state: State, level: int, neighbours: int) -> csr_array:
+    """Units by units: residuals times this are their means over each unit's nearest."""
+    own, field = state.problem.levels[level], state.fields[level]
+    assert own.points is not None
+    points, m = own.points[own.unit[field.row]], len(field.row)
+    nearest = Search(points, own.metric).nearest(points, count := min(neighbours, m))
+    weights = np.full(nearest.size, 1 / count, np.float32)
+    return csr_array((weights, (nearest.ravel(), np.repeat(np.arange(m), count))), (m, m))
+
+
+def factors_suggested(
+    state: State, residuals: np.ndarray, values: np.ndarray, smooth: csr_array | None
+) -> int:
+    """How many factors the leading singular values of the smoothed residuals call for.
 
     Presences show factors faintly, so each one near the noise counts for another below it. With too
     few, unrelated groups of species come to share a column, and are slow to part.
     """
-    edge = np.sqrt(residuals.shape).sum()
-    if not (state.cells.kind == PROBIT).any():
+    edge = np.sqrt(residuals.shape).sum() if smooth is None else 0.0
+    if smooth is None and not (state.cells.kind == PROBIT).any():
         return int((values > edge).sum())
-    heights = values / max(edge, _MARGIN * _noise_value(residuals, state.generator))
+    noise = _noise_value(residuals, smooth, state.generator)
+    heights = values / max(edge, _MARGIN * noise, 1e-12)
     return int((heights > 1).sum() + ((heights > 1) & (heights < _FAINT)).sum())
 
 
-def _noise_value(residuals: np.ndarray, rng: np.random.Generator) -> float:
+def _noise_value(
+    residuals: np.ndarray, smooth: csr_array | None, rng: np.random.Generator
+) -> float:
     """The top singular value under random signs, which undo factors but leave rich sites noisy."""
     signs = rng.integers(2, size=residuals.shape, dtype=np.int8) * 2 - 1
     residuals *= signs
-    value = leading(residuals, MOST_FOUND, rng)[0][0]
+    value = leading(residuals if smooth is None else residuals @ smooth, MOST_FOUND, rng)[0][0]
     residuals *= signs
     return float(value)
 

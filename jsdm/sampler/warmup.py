@@ -10,6 +10,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import ndtri
 
 from jsdm.numerics.cell_kinds import BINOMIAL, COUNT, COVER, GAUSSIAN, PROBIT
@@ -23,6 +24,9 @@ from jsdm.sampler.state import State
 _OFFERS = (0.08, 0.16, 0.24, 0.32, 0.4, 0.48)
 #: New factors take this many sweeps to settle. An earlier offer would repeat their directions.
 _SETTLING = 10
+#: A factor in space or time can be too faint to see at single units. So the offers also look at
+#: means over this many near units, in turn.
+_NEIGHBOURS = (12, 4)
 #: Columns that explain next to nothing are dropped at these.
 _PRUNINGS = (0.7,)
 #: Where no exact move can remove a small column at once, they are dropped at these instead.
@@ -108,6 +112,9 @@ def adapt(state: State, sweeps: int, warmup: int, start_factors: int | None) -> 
         elif sweeps in due.offers:
             if sparse or not _drop_idle(state, level):
                 _offer(state, level, None, spare=1)
+            near = _NEIGHBOURS[due.offers.index(sweeps) % len(_NEIGHBOURS)]
+            if sparse and settings.points is not None and len(settings.points) > 3 * near:
+                _offer(state, level, None, 1, directions.smoother(state, level, near))
         elif sparse:
             prunings = due.prunings if level in state.row_levels else due.more_prunings
             if sweeps in prunings and not settings.settings.get("b_theta_shape"):
@@ -176,22 +183,29 @@ def add_columns(state: State, level: int, count: int) -> slice:
     return slice(end, end + count)
 
 
-def _offer(state: State, level: int, count: int | None, spare: int) -> None:
+def _offer(
+    state: State, level: int, count: int | None, spare: int, smooth: csr_array | None = None
+) -> None:
     """Add `count` columns, or as many as the residuals suggest and some spare."""
     cells, field, settings = state.cells, state.fields[level], state.problem.levels[level]
     p, m, held = len(cells.z), len(field.row), state.level_columns(level)
     residuals, unit_scale = directions.unit_residuals(state, level)
     values, vectors = directions.leading(
-        residuals, min(max(count or 0, directions.MOST_FOUND), p, m), state.generator
+        residuals if smooth is None else residuals @ smooth,
+        min(max(count or 0, directions.MOST_FOUND), p, m),
+        state.generator,
     )
     if count is None:
-        count = directions.factors_suggested(state, residuals, values) + spare
+        count = directions.factors_suggested(state, residuals, values, smooth) + spare
         count = max(
             0, min(count, directions.MOST_FOUND, min(p + 1, m + 1) - (held.stop - held.start))
         )
     count = min(count, settings.most_factors - (held.stop - held.start))
     new = add_columns(state, level, count)
     found = min(count, len(values))
+    if smooth is not None:
+        state.columns.range_index[new] = len(field.scale) // 2
+        vectors = np.linalg.qr(smooth.T @ (smooth @ vectors[:found].T))[0].T
     loadings = residuals @ vectors[:found].T
     turn = directions.varimax(loadings) if settings.prior == "SIS" else np.eye(found)
     loadings, factors = loadings @ turn, turn.T @ vectors[:found] * np.sqrt(m)

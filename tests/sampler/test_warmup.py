@@ -30,7 +30,7 @@ def test_factors_among_rare_species_are_told_from_noise(seed, loading, least, mo
     residuals, _ = directions.unit_residuals(state, 0)
     before = residuals.copy()
     values, _ = directions.leading(residuals, directions.MOST_FOUND, rng)
-    assert least <= directions.factors_suggested(state, residuals, values) <= most
+    assert least <= directions.factors_suggested(state, residuals, values, None) <= most
     np.testing.assert_array_equal(residuals, before)
 
 
