@@ -75,8 +75,9 @@ def sweep_seconds(model: Specification) -> float:
 def chain_bytes(model: Specification) -> int:
     """Roughly how much memory a running chain holds, apart from its draws."""
     n, p = len(model.community.y), len(model.responses.labels)
-    # Latent values, a warm-up's copy of them and signs; other families add values and weights.
-    per_cell = (13 if model.responses.layout.only_presence else 29) + 8 * bool(model.surfaces)
+    # Latent values, a warm-up's copy of them, signs, and typical numbers with their saved copy.
+    # Other families add values and weights.
+    per_cell = (21 if model.responses.layout.only_presence else 37) + 8 * bool(model.surfaces)
     columns = len(model.design.terms) + 3 * _TYPICAL_FACTORS * len(model.levels)
     processes = sum(
         8 * len(g.ranges) * len(g.units) * g.neighbours for g in model.levels if g.kind.placed

@@ -63,3 +63,34 @@ def test_a_short_warm_up_does_not_offer_the_same_factors_again(sweeps):
     chain = make_chain(make_problem(model), seed=1, index=0, **options)
     chain.advance(sweeps)
     assert 4 <= chain.draw()["n_factors"] <= 12
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_factor_too_faint_at_single_sites_is_seen_in_the_means_of_near_ones(seed):
+    rng = np.random.default_rng(seed)
+    sites = pd.DataFrame(rng.random((600, 2)), columns=["x", "y"])
+    wave = np.sin(6 * sites.x.to_numpy())[:, None] * rng.choice([-0.2, 0.2], 30)
+    state = state_of(wave + rng.normal(size=wave.shape), sites, levels=[jsdm.Level(spatial=True)])
+    residuals, _ = directions.unit_residuals(state, 0)
+    found = []
+    for smooth in (None, directions.smoother(state, 0, 12)):
+        values, _ = directions.leading(residuals if smooth is None else residuals @ smooth, 24, rng)
+        found.append(directions.factors_suggested(state, residuals, values, smooth))
+    assert found[0] == 0 and 1 <= found[1] <= 4
+
+
+def test_the_metric_learns_where_a_species_with_a_sharp_range_is_informative():
+    rng = np.random.default_rng(1)
+    sites = pd.DataFrame(rng.random((300, 2)), columns=["x", "y"])
+    edges = np.linspace(0.1, 0.9, 12)
+    y = pd.DataFrame(sites.x.to_numpy()[:, None] + rng.normal(0, 0.03, (300, 12)) > edges)
+    community = jsdm.Community(y.astype(int).add_prefix("s"), sites, coordinates=("x", "y"))
+    model = jsdm.Model(community, None, levels=[jsdm.Level(spatial=True)])
+    chain = make_chain(make_problem(model), seed=1, index=0, warmup=600)
+    chain.advance(600)
+    typical, gap = chain.state.typical[:, :300], abs(sites.x.to_numpy() - edges[:, None])
+    assert typical[gap < 0.03].mean() > 10 * typical[gap > 0.3].mean()
+    assert np.median(chain.state.step) > 0.5
+    before = typical.copy()
+    chain.advance(6)
+    np.testing.assert_array_equal(typical, before)
