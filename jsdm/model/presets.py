@@ -30,7 +30,7 @@ class CoefficientPrior:
 
     V is the identity, or inverse Wishart(c + 1, I) for c terms when `learn_covariance` holds.
     Unless `shifts_mean` holds, A is conditioned to leave a species' mean predictor over the sites
-    alone. Otherwise a false factor explains prevalences that are far from normal.
+    alone. Otherwise a factor comes to stand in for prevalences that are far from normal.
     """
 
     sigma_b: float

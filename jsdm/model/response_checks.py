@@ -110,6 +110,8 @@ def _notes(y: pd.DataFrame, families: tuple[str, ...]) -> list[str]:
             notes.append(
                 f"{which.sum()} species {text} seen ({names}{more}): the estimates for them "
                 "rest on the prior and on the other species."
+                + " A false factor can tie them together, so do not report their associations."
+                * bool(which.sum() > 1)
             )
     amounts = [find_family(name).abundance for name in families]
     if all(amounts) and np.nanmax(values, initial=0) == 1 and not (values % 1 > 0).any():

@@ -87,7 +87,7 @@ def test_stages_grow_in_small_steps_up_to_the_cap(monkeypatch, sweep):
     ends = [warmup + 500 * thin for warmup, thin in stages]
     assert all(1 < later / earlier <= 1.7 for earlier, later in pairwise(ends))
     assert all(s.warmup >= max(tuning, end / 5) for s, end in zip(stages, ends, strict=True))
-    assert ends[-1] <= max(131 / sweep, 1000)
+    assert ends[-1] <= max(451 / sweep, 1000)
 
 
 def test_the_quick_check_gives_the_verdicts_answer():

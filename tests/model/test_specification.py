@@ -67,6 +67,9 @@ def test_cover_is_reduced_to_presence_with_a_note():
 def test_species_never_or_always_seen_are_noted():
     notes = " ".join(jsdm.Model(community(owl=1, jay=0), "heat").notes)
     assert "1 species never seen (jay)" in notes and "1 species always seen (owl)" in notes
+    assert "false factor" not in notes
+    several = " ".join(jsdm.Model(community(owl=1, tit=1), "heat").notes)
+    assert "do not report their associations" in several
 
 
 def test_a_hurdle_has_a_column_of_log_amounts_less_the_offset():

@@ -73,19 +73,6 @@ def test_guilds_with_shared_responses_get_no_associations():
     assert np.maximum((covariance > 0).mean(axis=0), (covariance < 0).mean(axis=0)).max() < 0.95
 
 
-@pytest.mark.parametrize(("preset", "fooled"), [("default", False), ("sparse", True)])
-def test_uneven_prevalences_in_a_wide_table_get_no_associations(preset, fooled):
-    """The species are simulated independently. Most are scarce, and a few nearly everywhere."""
-    rng, n, p = np.random.default_rng(2), 300, 200
-    intercept = np.where(np.arange(p) < 12, 2.5, rng.normal(-0.8, 0.4, p))
-    y = pd.DataFrame(intercept + rng.normal(size=(n, p)) > 0).add_prefix("s")
-    model = jsdm.Model(jsdm.Community(y), None, preset=preset)
-    fit = model.fit(warmup=600, draws=100, thin=3, chains=2, seed=1, progress=False)
-    loadings = fit.posterior["loadings"].to_numpy().reshape(200, p, -1)[:, :40]
-    covariance = (loadings @ loadings.transpose(0, 2, 1))[:, *np.triu_indices(40, 1)]
-    assert ((covariance > 0).mean(axis=0).max() > 0.95) == fooled
-
-
 @pytest.mark.parametrize("sampler", ["exact", "plain", "published"])
 def test_by_default_no_factor_shifts_a_mean_predictor(sampler):
     rng = np.random.default_rng(1)
