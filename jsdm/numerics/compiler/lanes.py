@@ -16,7 +16,8 @@ from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_jitable, register_model, type_callable
 from numba.extending import lower_builtin as lower
 
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+_ASKED_FOR = getattr(config, "CPU_FEATURES", None)
+_FEATURES = get_host_cpu_features() if _ASKED_FOR is None else _ASKED_FOR
 WIDTH = 16
 #: A processor may have registers for only four full values. It can hold sixteen of these strips.
 STRIP = 8 if "+avx512f" in _FEATURES else 4
