@@ -31,7 +31,6 @@ from jsdm.sampler.mixing.collapsed.visit import CollapsedUpdate
 from jsdm.sampler.mixing.direct_factors import update_direct_factors
 from jsdm.sampler.mixing.interweave import InterweavingUpdate
 from jsdm.sampler.mixing.pairs import PairUpdate
-from jsdm.sampler.mixing.shares import update_shares
 from jsdm.sampler.mixing.small_columns import update_small_columns
 from jsdm.sampler.state import State
 
@@ -71,12 +70,9 @@ def plan_sweep(state: State, ranks: RankUpdate | None, plain: bool) -> list[Step
         collapsed = CollapsedUpdate(state, np.arange(len(state.problem.y)), has_latents=True)
         steps.append(Step("collapsed", collapsed, _costly_period(state)))
     steps.append(Step("row factors", update_row_factors))
-    shares = weighted and not plain and (state.cells.kind != COUNT).any()
     for level in levels:
         if level not in state.row_levels or len(state.fields[level].scale) > 1:
             steps.append(Step("unit factors", partial(update_unit_factors, level=level)))
-        if shares and state.fields[level].by_row:
-            steps.append(Step("shares", partial(update_shares, level=level), 2))
         steps += _prior_steps(state, level, plain)
         steps.append(Step("alignment", partial(update_alignment, level=level)))
     if problem.reduction is not None:

@@ -17,7 +17,6 @@ from tests.verification import test_geweke as geweke
 from tests.verification.joint import Case, Level
 from tests.verification.plain import cells, collapsed, columns, factors, scales, species, terms
 from tests.verification.plain.replay import replay, start
-from tests.verification.plain.shares import shares
 from tests.verification.plain.small_columns import small_columns
 
 _MOST_STATES = 60
@@ -157,15 +156,6 @@ UPDATES = {
             **_once("space and time", "distances", "multiplied", "multiplied, in space"),
             **_once("crossed levels", "all together", "long, in space"),
         },
-    ),
-    "shares": Update(
-        shares,
-        {
-            "hurdle": ["share of noise", "share with a scale"],
-            **_once("hurdle, separate", "all together", "amounts together", "long, in space"),
-            **_once("surfaces, amounts", "selection, surfaces"),
-        },
-        least_states=1,
     ),
     "births": Update(
         columns.births,
