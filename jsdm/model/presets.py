@@ -30,7 +30,7 @@ class CoefficientPrior:
 
     V is the identity, or inverse Wishart(c + 1, I) for c terms when `learn_covariance` holds.
     Unless `shifts_mean` holds, A is conditioned to leave a species' mean predictor over the sites
-    alone. Otherwise a factor comes to stand in for prevalences that are far from normal.
+    alone.
     """
 
     sigma_b: float
@@ -45,6 +45,8 @@ class Preset:
 
     `centre_variables` says whether they apply to products and powers of centred variables.
     `separate` gives each family, and a hurdle's amounts, trait effects and a covariance of its own.
+    From `wide` species on, A may not shift their mean predictors. That helps to predict among few,
+    but many outweigh its prior, and a factor comes to stand in for the skew of their prevalences.
     """
 
     coefficients: CoefficientPrior
@@ -52,13 +54,18 @@ class Preset:
     standardise: bool
     centre_variables: bool = True
     separate: bool = True
+    wide: float = np.inf
+
+    def coefficients_for(self, species: int) -> CoefficientPrior:
+        """The prior on the coefficients of this many species."""
+        return replace(self.coefficients, shifts_mean=species < self.wide)
 
 
 #: Each level learns the size of its loadings, and a factor may touch a few species or nearly all.
 LEARNED_SIS = SIS(b_theta=0.5, c_p=0.99, sigma_intercept=3.0, b_theta_shape=1.0)
 
 PRESETS = {
-    "default": Preset(CoefficientPrior(1.0, True, 0.5, False), LEARNED_SIS, standardise=True),
+    "default": Preset(CoefficientPrior(1.0, True, 0.5), LEARNED_SIS, standardise=True, wide=200),
     "sparse": Preset(CoefficientPrior(1.0, True, 0.5), SIS(), standardise=True),
     "paper": Preset(
         CoefficientPrior(1.0, False, 0.0), SIS(), standardise=False, centre_variables=False

@@ -137,7 +137,8 @@ class Specification:
         if offset is not None:
             check_term(community.sites, offset)
         notes += self.rare.notes() if self.rare else check_responses(observed.rows, families)
-        self.preset, self.coefficient_prior = preset, find_preset(preset).coefficients
+        self.preset = preset
+        self.coefficient_prior = find_preset(preset).coefficients_for(observed.rows.y.shape[1])
         self.prior = find_preset(preset).loadings if prior is None else as_prior(prior)
         self.offset_term, self.trials = offset, _checked_trials(trials, families, community)
         self.uses_phylogeny = community.tree is not None if phylogeny is None else bool(phylogeny)
