@@ -94,3 +94,14 @@ def test_the_metric_learns_where_a_species_with_a_sharp_range_is_informative():
     before = typical.copy()
     chain.advance(6)
     np.testing.assert_array_equal(typical, before)
+
+
+def test_smooth_offers_keep_to_the_most_factors():
+    rng = np.random.default_rng(1)
+    sites = pd.DataFrame(rng.random((60, 2)), columns=["x", "y"])
+    y = pd.DataFrame(rng.normal(size=(60, 3)) @ rng.normal(size=(3, 20)) > 0).add_prefix("s")
+    community = jsdm.Community(y, sites, coordinates=("x", "y"))
+    model = jsdm.Model(community, None, levels=[jsdm.Level(spatial=True, max_factors=2)])
+    chain = make_chain(make_problem(model), seed=1, index=0, warmup=200)
+    chain.advance(200)
+    assert chain.draw()["n_factors"] == 2

@@ -62,6 +62,8 @@ CASES = {
     "paper": Case(**PAPER),
     "shifted mean": Case(shifts_mean=True),
     "shifted mean, levels": Case((PROBIT, GAUSSIAN, PROBIT), (SPACE, Level()), shifts_mean=True),
+    "shifted mean, counts": Case((COUNT, PROBIT, COUNT), learn_covariance=False, shifts_mean=True),
+    "shifted mean, tree": Case(tree=True, groups=(0, 0, 1, 0), shifts_mean=True),
     "default, plain": Case(plain=True),
     "paper, plain": Case(**PAPER, plain=True),
     "gaussian": Case(kinds=(GAUSSIAN,) * 4),
