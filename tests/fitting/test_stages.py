@@ -30,7 +30,7 @@ def small_stages(monkeypatch):
 
 
 def test_the_default_run_stops_at_the_first_stage_that_has_converged():
-    with pytest.warns(jsdm.Note, match="Converged.*500 draws in each chain, from 3,000 sweeps"):
+    with pytest.warns(jsdm.Note, match="Converged.*500 draws in each chain, from 2,500 sweeps"):
         fit = tiny_model(levels=[]).fit(**RUN)
     assert fit.settings["stopped"] == "converged"
     assert verdict(Result(fit.model, fit.posterior)).converged

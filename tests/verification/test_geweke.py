@@ -170,7 +170,7 @@ def shrinking_the_latents(chain):
 @pytest.mark.parametrize(
     ("name", "tamper"),
     [
-        ("default, plain", breaking("births", alpha=2.6)),
+        ("default, plain", breaking("births", alpha=3.0)),
         ("paper", breaking("scales", slab=np.array([3.2]))),
         ("default", breaking("sparsity walk", sigma=np.full(2, 1.3))),
         ("default", breaking("small columns", alpha=2.6)),
