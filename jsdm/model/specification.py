@@ -21,7 +21,14 @@ from jsdm.model.families import families_of, find_family
 from jsdm.model.groupings import Grouping, group
 from jsdm.model.groups import Groups
 from jsdm.model.level_columns import check_level
-from jsdm.model.levels import Level, level_from_record, level_names, level_record, unit_columns
+from jsdm.model.levels import (
+    Kind,
+    Level,
+    level_from_record,
+    level_names,
+    level_record,
+    unit_columns,
+)
 from jsdm.model.many_terms import Reduction, Selection, with_reduced
 from jsdm.model.multipliers import Multiplier, as_formula
 from jsdm.model.observations import Observations
@@ -138,7 +145,8 @@ class Specification:
             check_term(community.sites, offset)
         notes += self.rare.notes() if self.rare else check_responses(observed.rows, families)
         self.preset = preset
-        self.coefficient_prior = find_preset(preset).coefficients_for(observed.rows.y.shape[1])
+        plain = [(Kind.of(level), level.by) for level in chosen] == [(Kind.ROWS, None)]
+        self.coefficient_prior = find_preset(preset).coefficients_for(len(families), plain)
         self.prior = find_preset(preset).loadings if prior is None else as_prior(prior)
         self.offset_term, self.trials = offset, _checked_trials(trials, families, community)
         self.uses_phylogeny = community.tree is not None if phylogeny is None else bool(phylogeny)

@@ -123,7 +123,7 @@ def _coefficients(result: Result) -> Iterator[str]:
     covariance = "a learned covariance" if prior.learn_covariance else "unit variances"
     yield f"Species' coefficients were normal around {mean}, with {covariance}."
     if prior.tau > 0 and model.levels and not _from_hmsc(result):
-        slopes = "" if prior.shifts_mean else ", which left each species' mean predictor alone"
+        slopes = "" if prior.shifts_mean else ", with little effect on a species' mean predictor"
         yield f"Their factor loadings entered that mean as unmeasured traits{slopes}."
     if model.uses_phylogeny:
         yield "The coefficients were correlated along the phylogeny, with a learned signal."

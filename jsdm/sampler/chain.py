@@ -109,6 +109,7 @@ class Chain:
         for level in range(len(counts)):
             counts[level] = state.columns.active[state.level_columns(level)].sum()
             draw |= {f"{name}.{level}": values for name, values in self._level_draw(level).items()}
+        problem.centre(draw, state.regression.design[problem.w.shape[1] :, : len(problem.w)])
         if problem.reduction is not None:
             draw = self._on_covariates(draw, problem.reduction)
         if self.visits is not None:

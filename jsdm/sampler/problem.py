@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jsdm.numerics.cell_kinds import check_kinds
+from jsdm.numerics.cell_kinds import RANKED, check_kinds
 from jsdm.numerics.geometry import Metric
 
 NO_LIMIT = 1_000_000
@@ -153,6 +153,21 @@ class Problem:
         """(c,) a unit vector along which every column of A is 0, or else zeros."""
         mean = self.w.mean(axis=0) * (np.arange(self.w.shape[1]) < self.common_terms)
         return mean / np.linalg.norm(mean) * (self.tau > 0 and not self.shifts_mean)
+
+    def centre(self, draw: dict[str, np.ndarray], factors: np.ndarray) -> None:
+        """Where A is held, move the means of a plain model's `factors` into a draw's intercepts.
+
+        Those means take on some of A's work, which new sites would miss. The draw is then exact
+        for centred factors, and shifts of the mean predictor that are N(0, 1 / n).
+        """
+        if not self.unshifted.any():
+            return
+        means = factors[: draw["loadings.0"].shape[1]].mean(axis=1)
+        gain, ranked = draw["loadings.0"] @ means, self.kind == RANKED
+        draw["factor_shift.0"][0] += means
+        draw["coef"][~ranked, 0] += gain[~ranked]
+        if "cutpoints" in draw:
+            draw["cutpoints"] -= gain[:, None]
 
     @property
     def n_groups(self) -> int:

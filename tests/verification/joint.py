@@ -64,7 +64,7 @@ class Case:
     kinds: tuple = (PROBIT,) * 4
     levels: tuple = (Level(),)
     tau: float = 0.5
-    shifts_mean: bool = False
+    shifts_mean: bool = True
     learn_covariance: bool = True
     tree: bool = False
     plain: bool = False

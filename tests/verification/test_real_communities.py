@@ -71,18 +71,3 @@ def test_guilds_with_shared_responses_get_no_associations():
     loadings = fit.posterior["loadings"].to_numpy().reshape(600, p, -1)
     covariance = (loadings @ loadings.transpose(0, 2, 1))[:, *np.triu_indices(p, 1)]
     assert np.maximum((covariance > 0).mean(axis=0), (covariance < 0).mean(axis=0)).max() < 0.95
-
-
-@pytest.mark.parametrize("sampler", ["exact", "plain", "published"])
-def test_in_a_wide_table_no_factor_shifts_a_mean_predictor(sampler, tmp_path):
-    rng = np.random.default_rng(1)
-    sites = pd.DataFrame({"a": rng.normal(size=40), "kind": rng.choice(list("xyz"), 40)})
-    y = pd.DataFrame(rng.normal(size=(40, 1)) + rng.normal(size=(40, 200)) > 0).add_prefix("s")
-    model = jsdm.Model(jsdm.Community(y, sites), "a + kind")
-    assert jsdm.Model(jsdm.Community(y.iloc[:, 1:], sites), "a").coefficient_prior.shifts_mean
-    fit = model.fit(warmup=50, draws=10, thin=5, chains=1, seed=1, sampler=sampler, progress=False)
-    fit.save(tmp_path / "fit.nc")
-    fit = jsdm.load(tmp_path / "fit.nc").extend(10, progress=False)
-    shift = fit.posterior["factor_shift"].to_numpy()[0]
-    assert shift.std() > 0.1
-    np.testing.assert_allclose(model.design.matrix.mean(axis=0) @ shift, 0, atol=1e-6)

@@ -127,7 +127,7 @@ class PriorSampler:
     def _coefficients(
         self, levels: Sequence[Factors], signal: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        prior = self.model.coefficient_prior
+        prior, n = self.model.coefficient_prior, len(self.model.community.y)
         (p, q), c = self._traits.shape, len(self.model.design.terms)
         if reduction := self.model.reduction:
             c += reduction.count - len(reduction.terms)
@@ -151,6 +151,7 @@ class PriorSampler:
             shift = rng.normal(0.0, prior.tau, (len(level.range), c))
             if not prior.shifts_mean:
                 shift -= np.outer(shift @ mean, mean) / (mean @ mean)
+                shift[:, 0] += rng.normal(0.0, n**-0.5 * (prior.tau > 0), len(shift))
             coef += level.loadings @ shift
         if reduction:
             size = len(reduction.terms)

@@ -80,6 +80,7 @@ class PublishedChain:
         }
         if self._setup.tau > 0:
             draw["factor_shift.0"] = state.A[:, state.rho]
+        self._problem.centre(draw, state.eta.T[state.rho])
         effects = np.array(np.hsplit(state.b, len(state.V)))
         learned = {"coef_covariance": state.V} if self._setup.learn_v else {}
         draw |= self._problem.hierarchy_draw(trait_effect=effects, **learned)
