@@ -62,7 +62,7 @@ def time_ours(run: Run, folder: Path, options: argparse.Namespace) -> dict[str, 
     }
     if options.fits:
         options.fits.mkdir(parents=True, exist_ok=True)
-        fit.save(options.fits / f"{run.design}-{run.program}-{run.seed}.nc")
+        fit.save(options.fits / f"{run.design}-{run.program}-{run.seed}.nc", overwrite=True)
     watched = efficiency.watched_species(fit.posterior.sizes["species"])
     coef, loadings = (fit.posterior[name].values[:, :, watched] for name in ("coef", "loadings"))
     paths = [folder / f"draws-{chain}" for chain in range(len(coef))]
