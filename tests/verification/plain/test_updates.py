@@ -121,7 +121,7 @@ UPDATES = {
         species.interweaving,
         {
             "unweighted": ["stretch"],
-            **_once("all together", "paper", "wide", "shifted mean", "hurdle, separate"),
+            **_once("all together", "paper", "wide", "held mean", "hurdle, separate"),
         },
         least_states=1,
     ),
@@ -162,7 +162,7 @@ UPDATES = {
         {
             **dict.fromkeys(("unweighted", "learned slab, in space"), ("birth", "death")),
             **_once("paper", "all together", "wide", "multiplied", "at most two factors"),
-            **_once("shifted mean"),
+            **_once("held mean"),
         },
     ),
     "small columns": Update(
@@ -172,7 +172,7 @@ UPDATES = {
                 ("default", "unweighted"), ("small birth of several", "small death of several")
             ),
             "mixed": ["small birth of one", "small death of one"],
-            **_once("paper", "two by row", "learned slab", "long", "selection", "shifted mean"),
+            **_once("paper", "two by row", "learned slab", "long", "selection", "held mean"),
             "surfaces": ["small birth of several", "small death of several"],
         },
         least_states=1,
@@ -193,7 +193,7 @@ UPDATES = {
             **_once("all together", "crossed levels", "learned slab, in space", "separate, tau 0"),
             **_once("tree, paper", "own prior", "long, in space"),
             **_once("space and time", "multiplied", "selection", "gradients"),
-            **_once("shifted mean, levels"),
+            **_once("held mean, every kind"),
         },
     ),
     "gradients": Update(terms.gradients, _once("gradients", "gradients, selection")),
@@ -210,7 +210,7 @@ UPDATES = {
             "unweighted",
             "wide",
             "selection",
-            "shifted mean",
+            "held mean",
         ),
     ),
 }
