@@ -59,7 +59,7 @@ def make_problem(model: Specification) -> Problem:
         sigma_b=prior.sigma_b,
         learn_covariance=prior.learn_covariance,
         tau=prior.tau,
-        shifts_mean=prior.shifts_mean,
+        skewed=prior.skewed,
         center=center,
         scale=scale,
         noise_prior=presets.NOISE_PRIOR,

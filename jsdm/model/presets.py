@@ -29,14 +29,13 @@ class CoefficientPrior:
     """coef_j ~ N(b x_j + A loadings_j, V), with b ~ N(0, `sigma_b`^2) and A ~ N(0, `tau`^2).
 
     V is the identity, or inverse Wishart(c + 1, I) for c terms when `learn_covariance` holds.
-    Unless `shifts_mean` holds, the factors are centred on the n sites, and a column of A shifts
-    the mean predictor over them by only N(0, 1 / n).
+    If it is `skewed`, x_j ends in an unmeasured trait, which is Exp(1) - 1.
     """
 
     sigma_b: float
     learn_covariance: bool
     tau: float
-    shifts_mean: bool = True
+    skewed: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,8 +44,8 @@ class Preset:
 
     `centre_variables` says whether they apply to products and powers of centred variables.
     `separate` gives each family, and a hurdle's amounts, trait effects and a covariance of its own.
-    From `wide` species on, a plain model's A hardly shifts their mean predictors. Many species
-    would outweigh its prior, and a factor would stand in for the skew of their prevalences.
+    From `wide` species on, the coefficients' prior is skewed. So many species would outweigh a
+    factor's prior, and that factor would stand in for the skew of their prevalences.
     """
 
     coefficients: CoefficientPrior
@@ -56,9 +55,9 @@ class Preset:
     separate: bool = True
     wide: float = np.inf
 
-    def coefficients_for(self, species: int, plain: bool) -> CoefficientPrior:
-        """The prior for this many species. A `plain` model's one level has a unit for each row."""
-        return replace(self.coefficients, shifts_mean=species < self.wide or not plain)
+    def coefficients_for(self, species: int) -> CoefficientPrior:
+        """The prior for this many species."""
+        return replace(self.coefficients, skewed=species >= self.wide)
 
 
 #: Each level learns the size of its loadings, and a factor may touch a few species or nearly all.

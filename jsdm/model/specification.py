@@ -21,14 +21,7 @@ from jsdm.model.families import families_of, find_family
 from jsdm.model.groupings import Grouping, group
 from jsdm.model.groups import Groups
 from jsdm.model.level_columns import check_level
-from jsdm.model.levels import (
-    Kind,
-    Level,
-    level_from_record,
-    level_names,
-    level_record,
-    unit_columns,
-)
+from jsdm.model.levels import Level, level_from_record, level_names, level_record, unit_columns
 from jsdm.model.many_terms import Reduction, Selection, with_reduced
 from jsdm.model.multipliers import Multiplier, as_formula
 from jsdm.model.observations import Observations
@@ -145,8 +138,7 @@ class Specification:
             check_term(community.sites, offset)
         notes += self.rare.notes() if self.rare else check_responses(observed.rows, families)
         self.preset = preset
-        plain = [(Kind.of(level), level.by) for level in chosen] == [(Kind.ROWS, None)]
-        self.coefficient_prior = find_preset(preset).coefficients_for(len(families), plain)
+        self.coefficient_prior = find_preset(preset).coefficients_for(len(families))
         self.prior = find_preset(preset).loadings if prior is None else as_prior(prior)
         self.offset_term, self.trials = offset, _checked_trials(trials, families, community)
         self.uses_phylogeny = community.tree is not None if phylogeny is None else bool(phylogeny)
@@ -180,6 +172,7 @@ class Specification:
         layer = copy.copy(self)
         layer.design, layer.surfaces, layer.multipliers, layer.notes = design, (), {}, ()
         layer.selection = layer.reduction = None
+        layer.coefficient_prior = find_preset(self.preset).coefficients
         layer._lay_over(Observations(self.all_rows), self.responses.families, (), False, None)
         self.detection = layer
 
@@ -323,7 +316,7 @@ class Specification:
             "offset": self.offset_term,
             "trials": self.trials,
             "separate": self.groups.separate,
-            "shifts_mean": self.coefficient_prior.shifts_mean,
+            "skewed": self.coefficient_prior.skewed,
             "learned": self.responses.learned(),
             "phylogeny": self.uses_phylogeny,
             "notes": list(self.notes),
@@ -363,7 +356,7 @@ class Specification:
         model.uses_phylogeny, model.notes = record["phylogeny"], tuple(record["notes"])
         model.prior = prior_from_record(record["prior"])
         model.coefficient_prior = replace(
-            find_preset(model.preset).coefficients, shifts_mean=record["shifts_mean"]
+            find_preset(model.preset).coefficients, skewed=record["skewed"]
         )
         levels = [level_from_record(level) for level in record["levels"]]
         if priors_of is not None:
@@ -419,11 +412,11 @@ class Specification:
 
 
 def _upgraded(record: dict[str, Any]) -> dict[str, Any]:
-    """Up to format 2, factors could shift a species' mean predictor.
+    """Up to format 2, the coefficients' prior was never skewed.
 
     In format 1 all columns were one group, and the default was what is now "sparse".
     """
-    record = {"shifts_mean": True, **record}
+    record = {"skewed": False, **record}
     if "separate" in record:
         return record
     preset = "sparse" if record["preset"] == "default" else record["preset"]

@@ -122,9 +122,10 @@ def _coefficients(result: Result) -> Iterator[str]:
         mean = f"a regression on their traits ({model.trait_design.formula})"
     covariance = "a learned covariance" if prior.learn_covariance else "unit variances"
     yield f"Species' coefficients were normal around {mean}, with {covariance}."
+    if prior.skewed:
+        yield "That mean also had an unmeasured, exponential trait, so that it could be skewed."
     if prior.tau > 0 and model.levels and not _from_hmsc(result):
-        slopes = "" if prior.shifts_mean else ", with little effect on a species' mean predictor"
-        yield f"Their factor loadings entered that mean as unmeasured traits{slopes}."
+        yield "Their factor loadings entered that mean as unmeasured traits."
     if model.uses_phylogeny:
         yield "The coefficients were correlated along the phylogeny, with a learned signal."
     if len(model.groups) > 1:

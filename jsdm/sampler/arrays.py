@@ -15,7 +15,6 @@ from jsdm.numerics.cell_kinds import COVER, RANKED
 from jsdm.numerics.compiler.array_groups import ArrayGroup
 from jsdm.numerics.compiler.kernels import inline, inner
 from jsdm.numerics.compiler.lanes import WIDTH, load, store
-from jsdm.numerics.linear import add_scaled, dot
 from jsdm.numerics.products import combine, row_set
 
 
@@ -57,7 +56,6 @@ class Regression(ArrayGroup):
     variance: np.ndarray  #: (p, columns) a loading's prior variance, if it is not 0
     odds: np.ndarray  #: (p, columns) its prior odds of not being 0; infinite for dense priors
     shift: np.ndarray  #: (columns, c) A', which moves the coefficients' prior mean
-    unshifted: np.ndarray  #: (c,) a unit vector along which every column of A is 0, or else zeros
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,25 +119,6 @@ class Scratch(ArrayGroup):
 def column_count(regression: Regression) -> int:
     """The site terms and all factors."""
     return regression.bounds[len(regression.bounds) - 1]
-
-
-@inline
-def project_shift(regression: Regression, values: np.ndarray) -> None:
-    """Take out of a vector by term the part that A cannot have."""
-    u = regression.unshifted
-    add_scaled(values, -dot(values, u, len(u)), u, len(u))
-
-
-@inner
-def project_square(regression: Regression, square: np.ndarray) -> None:
-    """`project_shift` on both sides of a symmetric matrix."""
-    c = len(regression.unshifted)
-    for side in range(2):
-        for a in range(c):
-            project_shift(regression, square[a])
-        for a in range(0 if side else c):
-            for b in range(a):
-                square[a, b], square[b, a] = square[b, a], square[a, b]
 
 
 @inline

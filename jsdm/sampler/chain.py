@@ -20,6 +20,8 @@ TERM_AXES = {
     "coef": (1,),
     "trait_effect": (0,),
     "further_trait_effect": (1,),
+    "skew_effect": (0,),
+    "further_skew_effect": (1,),
     "coef_covariance": (0, 1),
     "further_coef_covariance": (1, 2),
     "factor_shift": (0,),
@@ -109,7 +111,6 @@ class Chain:
         for level in range(len(counts)):
             counts[level] = state.columns.active[state.level_columns(level)].sum()
             draw |= {f"{name}.{level}": values for name, values in self._level_draw(level).items()}
-        problem.centre(draw, state.regression.design[problem.w.shape[1] :, : len(problem.w)])
         if problem.reduction is not None:
             draw = self._on_covariates(draw, problem.reduction)
         if self.visits is not None:
@@ -177,10 +178,11 @@ class Chain:
 
 
 def _hierarchy_draw(state: State) -> dict[str, np.ndarray]:
-    problem = state.problem
-    by_group = {"trait_effect": np.array(np.hsplit(state.hierarchy.trait_effect, problem.n_groups))}
+    problem, by_group = state.problem, {}
     if problem.learn_covariance:
         by_group["coef_covariance"] = np.linalg.inv(state.hierarchy.precision)
     if problem.kinship is not None:
         by_group["phylogenetic_signal"] = problem.signals[state.signal_index]
-    return problem.hierarchy_draw(**by_group)
+    return problem.hierarchy_draw(
+        state.hierarchy.trait_effect, state.scores.sum(axis=0), **by_group
+    )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jsdm.numerics.cell_kinds import RANKED, check_kinds
+from jsdm.numerics.cell_kinds import check_kinds
 from jsdm.numerics.geometry import Metric
 
 NO_LIMIT = 1_000_000
@@ -126,7 +126,7 @@ class Problem:
     group: np.ndarray  #: (p,) numbered from 0
     trials: np.ndarray  #: (n,), for BINOMIAL columns
     cover_rate: float  #: of the exponential prior on the square of a COVER column's top
-    shifts_mean: bool = True  #: whether A may move a species' mean predictor over the sites
+    skewed: bool = False  #: whether each column has one more trait, which is Exp(1) - 1
     kinship: Kinship | None = None
     signals: np.ndarray = field(default_factory=lambda: np.zeros(1))
     signal_prior: np.ndarray = field(default_factory=lambda: np.ones(1))
@@ -149,39 +149,31 @@ class Problem:
         return self.w.shape[1] - (self.reduction.count if self.reduction else 0)
 
     @property
-    def unshifted(self) -> np.ndarray:
-        """(c,) a unit vector along which every column of A is 0, or else zeros."""
-        mean = self.w.mean(axis=0) * (np.arange(self.w.shape[1]) < self.common_terms)
-        return mean / np.linalg.norm(mean) * (self.tau > 0 and not self.shifts_mean)
-
-    def centre(self, draw: dict[str, np.ndarray], factors: np.ndarray) -> None:
-        """Where A is held, move the means of a plain model's `factors` into a draw's intercepts.
-
-        Those means take on some of A's work, which new sites would miss. The draw is then exact
-        for centred factors, and shifts of the mean predictor that are N(0, 1 / n).
-        """
-        if not self.unshifted.any():
-            return
-        means = factors[: draw["loadings.0"].shape[1]].mean(axis=1)
-        gain, ranked = draw["loadings.0"] @ means, self.kind == RANKED
-        draw["factor_shift.0"][0] += means
-        draw["coef"][~ranked, 0] += gain[~ranked]
-        if "cutpoints" in draw:
-            draw["cutpoints"] -= gain[:, None]
-
-    @property
     def n_groups(self) -> int:
         return int(self.group.max()) + 1
 
     @property
     def x_by_group(self) -> np.ndarray:
-        """(p, groups * q): each column's traits in the places of its own group, and 0 elsewhere."""
-        own = self.group[:, None] == np.arange(self.n_groups)
-        return (own[:, :, None] * self.x[:, None]).reshape(len(self.x), -1)
+        """(p, groups * q): each column's traits in the places of its own group, and 0 elsewhere.
 
-    def hierarchy_draw(self, **by_group: np.ndarray) -> dict[str, np.ndarray]:
-        """Name values as the posterior does: the first group's, and those of any further ones."""
+        If the prior is skewed, each group has one more place, which is left for the scores.
+        """
+        own = self.group[:, None] == np.arange(self.n_groups)
+        x = np.pad(self.x, ((0, 0), (0, int(self.skewed))))
+        return (own[:, :, None] * x[:, None]).reshape(len(x), -1)
+
+    def hierarchy_draw(
+        self, effects: np.ndarray, scores: np.ndarray, **by_group: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """Name values as the posterior does: the first group's, and those of any further ones.
+
+        `effects` are those of `x_by_group`, and `scores` count only if the prior is skewed.
+        """
+        effects = np.array(np.hsplit(effects, self.n_groups))
+        by_group["trait_effect"] = effects[..., : self.x.shape[1]]
+        if self.skewed:
+            by_group["skew_effect"] = effects[..., -1]
         draw = {name: np.array(values[0]) for name, values in by_group.items()}
         if self.n_groups > 1:
             draw |= {f"further_{name}": np.array(values[1:]) for name, values in by_group.items()}
-        return draw
+        return draw | ({"skew_score": scores} if self.skewed else {})

@@ -44,6 +44,9 @@ class State:
         ]
         self.merges, start, contrast = make_merges(problem)
         self.hierarchy = _hierarchy(problem, start, contrast)
+        #: (groups, p) the rows of the traits that hold a skewed prior's scores, if there are any.
+        places = len(self.hierarchy.x) // problem.n_groups
+        self.scores = self.hierarchy.x[problem.x.shape[1] :: places, :p][: p * problem.skewed]
         self.signal_index = np.zeros(problem.n_groups, np.int64)
         #: Each SIS level's b_theta, which may be learned.
         self.slab = np.array([level.settings.get("b_theta", 1.0) for level in problem.levels])
@@ -101,7 +104,7 @@ class State:
         self._most_factors = size - others
         effects, variance, odds = padded(3, p, size)
         self.regression = Regression(
-            bounds, padded(size, n), effects, variance, odds, np.zeros((size, c)), problem.unshifted
+            bounds, padded(size, n), effects, variance, odds, np.zeros((size, c))
         )
         self.regression.design[:c, :n] = problem.w.T
         self.columns = Columns(
@@ -191,6 +194,7 @@ class State:
             "noise_precision": self.cells.precision,
             "size": self.cells.size,
             "trait_effect": self.hierarchy.trait_effect,
+            "skew_scores": self.scores,
             "coef_precision": self.hierarchy.precision,
             "slab": self.slab,
             "signal_index": self.signal_index,
@@ -297,8 +301,9 @@ def set_responses(cells: Cells, y: np.ndarray) -> None:
 
 def _hierarchy(problem: Problem, start: np.ndarray, contrast: np.ndarray) -> Hierarchy:
     p, c, groups = len(problem.y), problem.w.shape[1], problem.n_groups
-    member, x = padded(groups, p), padded(groups * problem.x.shape[1], p)
-    member[:, :p], x[:, :p] = problem.group == np.arange(groups)[:, None], problem.x_by_group.T
+    traits = problem.x_by_group.T
+    member, x = padded(groups, p), padded(len(traits), p)
+    member[:, :p], x[:, :p] = problem.group == np.arange(groups)[:, None], traits
     return Hierarchy(
         group=np.array(problem.group, np.int64),
         member=member,

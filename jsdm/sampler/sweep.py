@@ -24,6 +24,7 @@ from jsdm.sampler.gibbs.ranks import RankUpdate
 from jsdm.sampler.gibbs.realign import update_alignment
 from jsdm.sampler.gibbs.row_factors import update_row_factors
 from jsdm.sampler.gibbs.selection import SelectionUpdate
+from jsdm.sampler.gibbs.skew import update_scores
 from jsdm.sampler.gibbs.species import update_species
 from jsdm.sampler.gibbs.surfaces import SurfaceUpdate
 from jsdm.sampler.gibbs.unit_factors import update_unit_factors
@@ -79,6 +80,8 @@ def plan_sweep(state: State, ranks: RankUpdate | None, plain: bool) -> list[Step
         steps.append(Step("gradients", update_gradients))
     if problem.surfaces is not None:
         steps.append(Step("surfaces", SurfaceUpdate(state)))
+    if problem.skewed:
+        steps.append(Step("skew", update_scores))
     return [*steps, Step("hierarchy", hierarchy)]
 
 

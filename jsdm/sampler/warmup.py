@@ -55,6 +55,9 @@ def start(state: State) -> None:
             intercept[j] = np.log((totals[j] + 0.5) / (cells.sign[j] @ np.exp(cells.offset) + 0.5))
         elif kind == GAUSSIAN:
             intercept[j] = totals[j] / max(seen, 1)
+    for group, scores in enumerate(state.scores):
+        own = problem.group == group
+        scores[own] = _scores_by_rank(intercept[own])
     state.guess_typical()
     if len(weights := state.gradient_weights):
         weights[...] = state.generator.normal(0, weights.shape[1] ** -0.5, weights.shape)
@@ -68,6 +71,13 @@ def start(state: State) -> None:
             dense_priors.set_custom(state, level, scales)
         elif settings.settings.get("n_factors"):
             add_columns(state, level, settings.settings["n_factors"])
+
+
+def _scores_by_rank(intercepts: np.ndarray) -> np.ndarray:
+    """Quantiles of Exp(1) - 1, with the long tail on the side where the intercepts have theirs."""
+    side = np.copysign(1.0, np.mean((intercepts - intercepts.mean()) ** 3))
+    ranks = np.argsort(np.argsort(side * intercepts, kind="stable")) + 0.5
+    return -np.log1p(-ranks / len(ranks)) - 1
 
 
 def learning_rate(sweeps: int, warmup: int) -> float:

@@ -64,7 +64,7 @@ class Case:
     kinds: tuple = (PROBIT,) * 4
     levels: tuple = (Level(),)
     tau: float = 0.5
-    shifts_mean: bool = True
+    skewed: bool = False
     learn_covariance: bool = True
     tree: bool = False
     plain: bool = False
@@ -116,7 +116,7 @@ def make_problem(case):
         sigma_b=0.7,
         learn_covariance=case.learn_covariance,
         tau=case.tau,
-        shifts_mean=case.shifts_mean,
+        skewed=case.skewed,
         center=np.zeros(p),
         scale=np.ones(p),
         noise_prior=(2.0, 1.5),
@@ -144,11 +144,11 @@ def relatedness(kinship):
     return shared / np.outer(scale, scale) * (kinship.blocks[:, None] == kinship.blocks)
 
 
-def free_shift(problem):
-    """The projection on the values that a column of A can have."""
-    mean = problem.w.mean(axis=0)
-    held = problem.tau > 0 and not problem.shifts_mean
-    return np.eye(len(mean)) - held * np.outer(mean, mean) / (mean @ mean)
+def traits(problem, scores):
+    """By group, the traits of its columns and then any scores."""
+    groups = range(problem.n_groups)
+    parts = [[problem.x * (problem.group == g)[:, None], scores[g : g + 1].T] for g in groups]
+    return np.hstack([part for both in parts for part in both])
 
 
 def _level_problem(level):
@@ -219,7 +219,7 @@ def _draw_level(rng, problem, level, prior):
         "loadings": loadings.T,
         "variance": prior.variance(scales, problem.sparsity_x).T,
         "odds": odds.T,
-        "shift": rng.normal(0, problem.tau, (count, problem.w.shape[1])) @ free_shift(problem),
+        "shift": rng.normal(0, problem.tau, (count, problem.w.shape[1])),
         "theta": scales.get("theta", scales.get("delta", np.ones(count))),
         "beta": scales.get("beta", np.zeros((2, count))).T,
         "stick": scales.get("stick", np.ones(count)),
@@ -253,8 +253,14 @@ def draw_parameters(rng, case, problem):
             related += SIGNALS[signal[group]] * (whole - related)
         white = np.linalg.cholesky(related) @ rng.normal(size=(own.sum(), c))
         deviation[own] = white @ np.linalg.inv(np.linalg.cholesky(precision[group]))
-    trait_effect = rng.normal(0, problem.sigma_b, (c, 2 * groups))
-    coef = problem.x_by_group @ trait_effect.T + loadings @ state["shift"] + deviation
+    trait_effect = rng.normal(0, problem.sigma_b, (c, (2 + case.skewed) * groups))
+    member = problem.group == np.arange(groups * case.skewed)[:, None]
+    state["skew_scores"] = member * (rng.standard_exponential(member.shape) - 1)
+    coef = (
+        traits(problem, state["skew_scores"]) @ trait_effect.T
+        + loadings @ state["shift"]
+        + deviation
+    )
     shape, rate = problem.noise_prior
     size = np.exp(rng.normal(*problem.log_size_prior, p))
     size = np.where(problem.kind == COVER, rng.exponential(1 / problem.cover_rate, p) ** 0.5, size)
@@ -312,6 +318,11 @@ def linear_predictor(problem, state):
 
 def _special_statistics(problem, state):
     found = {}
+    if problem.skewed:
+        scores = state["skew_scores"].sum(axis=0)
+        found |= {"score": scores.mean(), "long tail": np.mean(np.tanh(scores.clip(0)) ** 4)}
+        effect = state["trait_effect"].T[3 * problem.group + 2]
+        found["score with coef"] = np.tanh(scores * (effect * state["effects"][:, :3]).T).mean()
     if problem.surfaces is not None:
         basis, surface = surface_basis(problem, state["shapes"]), surface_blocks(problem)
         found["shape size"] = np.mean(state["shapes"] ** 2)
@@ -382,7 +393,7 @@ def statistics(problem, state, y):
     coef, mean = state["effects"][:, :c], linear_predictor(problem, state)
     coef = coef + state["hidden"] if problem.selection else coef
     moved = state["effects"][:, c:] @ state["shift"]
-    deviation = coef - moved - problem.x_by_group @ state["trait_effect"].T
+    deviation = coef - moved - traits(problem, state["skew_scores"]) @ state["trait_effect"].T
     roots = np.linalg.cholesky(state["coef_precision"])
     white = np.einsum("ja,jab->jb", deviation, roots[problem.group])
     found = {
@@ -440,9 +451,7 @@ def _level_statistics(problem, state, level):
         "prior variance": squash(variance).sum() - 0.6 * variance.size,
         "loading size": np.sum(used * (squash(loadings**2 / variance) - 0.5)),
         "beta size": np.sum(state["beta"][own] ** 2 - 1),
-        "shift size": np.sum(
-            state["shift"][own] ** 2 - problem.tau**2 * free_shift(problem).diagonal()
-        ),
+        "shift size": np.sum(state["shift"][own] ** 2 - problem.tau**2),
         "factor size": np.sum(factors**2 - 1),
         "factor mean": np.sum(factors.mean(axis=1) ** 2 - 1 / N),
         "factor neighbours": np.sum(factors[:, 2:] * factors[:, :-2]),

@@ -60,10 +60,10 @@ EVERY_KIND = {"kinds": (PROBIT, GAUSSIAN, RANKED, COUNT), "classes": {2: (3, 2, 
 CASES = {
     "default": Case(),
     "paper": Case(**PAPER),
-    "held mean": Case(shifts_mean=False),
-    "held mean, plain": Case((PROBIT, GAUSSIAN, PROBIT), plain=True, shifts_mean=False),
-    "held mean, every kind": Case(**EVERY_KIND, learn_covariance=False, shifts_mean=False),
-    "held mean, tree": Case(tree=True, groups=(0, 0, 1, 0), shifts_mean=False),
+    "skewed": Case(skewed=True),
+    "skewed, plain": Case((PROBIT, GAUSSIAN, PROBIT), plain=True, skewed=True),
+    "skewed, tree": Case(levels=(SPACE, Level()), tree=True, groups=(0, 0, 1, 0), skewed=True),
+    "skewed, selection": Case(tau=0.0, sets=(-1, 0, -1), gradients=1, skewed=True),
     "default, plain": Case(plain=True),
     "paper, plain": Case(**PAPER, plain=True),
     "gaussian": Case(kinds=(GAUSSIAN,) * 4),
@@ -156,6 +156,15 @@ def misjudging_the_terms(chain):
     step.update._axes.information[:] /= 2
 
 
+def holding_the_scores_down(chain):
+    """Let no score of the skewed prior pass 1.5."""
+
+    def clip(state):
+        np.minimum(state.scores, 1.5, out=state.scores)
+
+    chain.steps.append(chain.steps[-1]._replace(update=clip))
+
+
 def shrinking_the_latents(chain):
     """Let the species see latent values that are a quarter too small."""
 
@@ -176,8 +185,17 @@ def shrinking_the_latents(chain):
         ("default", breaking("small columns", alpha=2.6)),
         ("paper, plain", shrinking_the_latents),
         ("default", misjudging_the_terms),
+        ("skewed", holding_the_scores_down),
     ],
-    ids=["births", "variance", "sparsity effects", "small columns", "latents", "interweaving"],
+    ids=[
+        "births",
+        "variance",
+        "sparsity effects",
+        "small columns",
+        "latents",
+        "interweaving",
+        "skew",
+    ],
 )
 def test_a_broken_update_is_caught(name, tamper):
     assert outliers(z_scores(CASES[name], 250, tamper=tamper))

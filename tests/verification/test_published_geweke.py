@@ -11,13 +11,13 @@ import pytest
 from scipy import stats
 
 from jsdm.sampler.published import steps as published_steps
-from jsdm.sampler.published.state import Setup, State, draw_columns
+from jsdm.sampler.published.state import Setup, State, draw_columns, traits
 
 SITES, SPECIES, COLUMNS = 5, 4, 4
 FALSE_ALARM = 1e-3
 
 
-def make_setup(gaussian, paper, groups=(0, 0, 0, 0), b_theta_shape=None):
+def make_setup(gaussian, paper, groups=(0, 0, 0, 0), b_theta_shape=None, skewed=False):
     rng = np.random.default_rng(0)
     y = np.zeros((SITES, SPECIES))
     y[0, 0] = y[1, 3] = np.nan
@@ -25,6 +25,7 @@ def make_setup(gaussian, paper, groups=(0, 0, 0, 0), b_theta_shape=None):
         np.column_stack([np.ones(size), rng.standard_normal(size)])
         for size in (SITES, SPECIES, SPECIES)
     )
+    x = np.pad(x, ((0, 0), (0, int(skewed))))
     return Setup(
         y,
         np.array(gaussian),
@@ -39,11 +40,11 @@ def make_setup(gaussian, paper, groups=(0, 0, 0, 0), b_theta_shape=None):
         sigma_beta=np.array([1.6, 1.2]),
         c_p=0.8,
         tau=0.0 if paper else 0.5,
-        shift_axes=np.array([[0.6], [0.8]]) if b_theta_shape else np.eye(2),
         sigma_b=0.6,
         learn_v=not paper,
         a_sigma=3.0,
         b_sigma=5.0,
+        skewed=skewed,
     )
 
 
@@ -52,6 +53,7 @@ SETUPS = {
     "gaussian": make_setup([True] * 4, paper=True),
     "mixed, with V and A learned": make_setup([True, False] * 2, paper=False),
     "two groups, learned slab": make_setup([True, False] * 2, False, (0, 1, 0, 1), 3.0),
+    "two groups, skewed": make_setup([True, False] * 2, False, (0, 1, 0, 1), skewed=True),
 }
 
 
@@ -64,10 +66,11 @@ def from_prior(setup, rng):
     covariance = np.linalg.inv(root @ root.mT) if setup.learn_v else np.eye(2)[None]
     b = rng.normal(0, setup.sigma_b, (2, setup.x.shape[1]))
     scatter = np.linalg.cholesky(covariance)[setup.group] @ rng.standard_normal((SPECIES, 2, 1))
-    mu = setup.x @ b.T + scatter[..., 0]
+    m = rng.standard_exponential(SPECIES) - 1 if setup.skewed else np.zeros(SPECIES)
+    mu = traits(setup, m) @ b.T + scatter[..., 0]
     precision = rng.gamma(setup.a_sigma, 1 / setup.b_sigma, SPECIES)
     sigma2 = np.where(setup.gaussian, 1 / precision, 1.0)
-    return State(setup.y.copy(), mu, b, covariance, np.array(slab), sigma2, **columns)
+    return State(setup.y.copy(), mu, b, covariance, np.array(slab), sigma2, m=m, **columns)
 
 
 def with_new_data(setup, state, rng):
@@ -78,7 +81,7 @@ def with_new_data(setup, state, rng):
 
 def statistics(setup, state):
     residual = (state.z - setup.w @ state.mu.T - state.eta @ state.loadings.T) / state.sigma2**0.5
-    deviation = state.mu - setup.x @ state.b.T
+    deviation = state.mu - traits(setup, state.m) @ state.b.T
     bounded = {
         "mu": state.mu,
         "|mu|": abs(state.mu),
@@ -87,6 +90,8 @@ def statistics(setup, state):
         "V": np.diagonal(state.V, axis1=1, axis2=2),
         "b_theta": state.b_theta / 3,
         "V with mu": state.V[setup.group, 0, 1] * deviation[:, 0] * deviation[:, 1],
+        "m": state.m,
+        "|m|": abs(state.m),
         "sigma2": state.sigma2,
         "theta": state.theta,
         "|lambda*|": abs(state.lambda_star),

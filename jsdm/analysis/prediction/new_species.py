@@ -158,6 +158,9 @@ def _new_coefficients(
         root = prior_root(result.model, covariance)
         scatter = scatter @ root.transpose(0, 2, 1)
     scatter = result.model.design.from_prior(scatter)
+    if result.model.coefficient_prior.skewed:
+        skew = by_group(result, "skew_effect", draws.index)[:, group, None]
+        mean = mean + (rng.standard_exponential((len(draws), 1, 1)) - 1) * skew
     if tree is None:
         if result.model.uses_phylogeny:
             note("The new species are taken as unrelated to the fitted ones. Give tree= if not.")
@@ -196,7 +199,11 @@ def _from_relatives(
     centre, scale = (values[:count] for values in prior_units(model))
     coef = (draws.coef - _shift(result, draws, draws.loadings))[:, :count]
     coef[..., 0] -= centre
-    departures = model.design.to_prior(coef / scale[:, None] - model.trait_design.matrix @ effects)
+    mean = model.trait_design.matrix @ effects
+    if model.coefficient_prior.skewed:
+        skew = by_group(result, "skew_effect", draws.index)[:, group, None]
+        mean = mean + pick(result, "skew_score", draws.index)[:, :count, None] * skew
+    departures = model.design.to_prior(coef / scale[:, None] - mean)
     departures[:, ~model.responses.layout.by_species(lambda family: family.has_intercept), 0] = 0.0
     signal = by_group(result, "phylogenetic_signal", draws.index)[:, group, None, None]
     own = np.flatnonzero(model.groups.index[:count] == group)

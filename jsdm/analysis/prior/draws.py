@@ -127,7 +127,7 @@ class PriorSampler:
     def _coefficients(
         self, levels: Sequence[Factors], signal: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        prior, n = self.model.coefficient_prior, len(self.model.community.y)
+        prior = self.model.coefficient_prior
         (p, q), c = self._traits.shape, len(self.model.design.terms)
         if reduction := self.model.reduction:
             c += reduction.count - len(reduction.terms)
@@ -142,17 +142,13 @@ class PriorSampler:
                 values, vectors = self._spectra[group]
                 coef[own] = vectors @ (np.sqrt(share * values + 1 - share)[:, None] * coef[own])
             coef[own] += self._traits[own] @ effect[group].T
+            if prior.skewed:
+                scores = rng.standard_exponential(own.sum()) - 1
+                coef[own] += np.outer(scores, rng.normal(0.0, prior.sigma_b, c))
         coef *= self.scale[:, None]
         coef[:, 0] += self.center
-        mean = self.model.design.prior_matrix.mean(axis=0)
-        if reduction:
-            mean = np.pad(np.delete(mean, reduction.terms), (0, reduction.count))
         for level in levels:
-            shift = rng.normal(0.0, prior.tau, (len(level.range), c))
-            if not prior.shifts_mean:
-                shift -= np.outer(shift @ mean, mean) / (mean @ mean)
-                shift[:, 0] += rng.normal(0.0, n**-0.5 * (prior.tau > 0), len(shift))
-            coef += level.loadings @ shift
+            coef += level.loadings @ rng.normal(0.0, prior.tau, (len(level.range), c))
         if reduction:
             size = len(reduction.terms)
             weights = rng.normal(0, size**-0.5, (size, reduction.count))

@@ -126,11 +126,6 @@ def log_prior(result: Result, index: np.ndarray) -> np.ndarray:
         )
     if tau > 0 and "factor_shift" in result.posterior:
         shift = model.design.to_prior(pick(result, "factor_shift", index), axis=1)
-        if not model.coefficient_prior.shifts_mean:  # One direction has a narrower prior.
-            terms = model.design.prior_matrix
-            mean = (terms.mean(axis=0) @ shift)[:, None]
-            shift = np.concatenate([shift[:, :1] - mean, shift[:, 1:]], axis=1)
-            density += _normal_density(mean, len(terms) ** -0.5) - _normal_density(0 * mean, tau)
         density += _normal_density(shift, tau)
     in_use = loadings.any(axis=1) | beta.any(axis=1)
     return np.where(in_use, density, 0).sum(axis=1)

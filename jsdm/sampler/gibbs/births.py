@@ -15,15 +15,7 @@ from jsdm.numerics.compiler.lanes import WIDTH, lanes, load, store, total
 from jsdm.numerics.linear import add_scaled, fill
 from jsdm.numerics.products import add_dots, combine, row_add, row_dot
 from jsdm.numerics.random import accept, below, normal, normals, uniform
-from jsdm.sampler.arrays import (
-    Cells,
-    Columns,
-    Regression,
-    Scratch,
-    insert_column,
-    project_shift,
-    remove_column,
-)
+from jsdm.sampler.arrays import Cells, Columns, Regression, Scratch, insert_column, remove_column
 from jsdm.sampler.field import Field, colour, scatter
 from jsdm.sampler.gibbs.sis import Sparsity, draw_column_prior
 from jsdm.sampler.state import State
@@ -105,7 +97,6 @@ def prepare_column(
     normals(stream, scratch.vectors[_NOISE], regression.bounds[0])
     for term in range(regression.bounds[0]):
         regression.shift[d, term] = tau * scratch.vectors[_NOISE, term]
-    project_shift(regression, regression.shift[d])
     for j in range(len(regression.effects)):
         regression.effects[j, d] = 0.0
     columns.range_index[d], columns.active[d], columns.stick[d] = 0, 1.0, 1.0

@@ -3,7 +3,7 @@
 Given the coefficients and loadings this is a multivariate regression of coef on [traits, loadings],
 whose contrasts are independent. Each group of species has its own b, V and signal, and all share A.
 It is drawn along one eigenvector of the groups' mean V^-1 at a time. With one group these are
-independent. A direction in which A is held at 0 is an axis of its own.
+independent.
 """
 
 import math
@@ -25,7 +25,7 @@ from jsdm.numerics.linear import (
 )
 from jsdm.numerics.products import add_dots, combine, row_add, weighted_gram
 from jsdm.numerics.random import choose, gamma, normal, relax_gaussian
-from jsdm.sampler.arrays import Hierarchy, Regression, Scratch, column_count, project_square
+from jsdm.sampler.arrays import Hierarchy, Regression, Scratch, column_count
 from jsdm.sampler.contrasts import Merges, add_log_densities, set_basis
 from jsdm.sampler.gibbs.species_prior import (
     add_to_contrasts,
@@ -70,11 +70,10 @@ def move_along_axis(
     """Draw [b, A] along one axis of the terms, and leave the change in their fit in `weight`.
 
     The regressors are the first scratch rows by species. Their fit has a Gaussian likelihood, with
-    this `slope` and the curvature `weight`. The axis is `unshifted`, or at right angles to it.
+    this `slope` and the curvature `weight`.
     """
     c, q, regressors = regression.bounds[0], len(hierarchy.x), scratch.species_rows
-    shifted = tau > 0 and abs(dot(axis, regression.unshifted, c)) < 0.5
-    size = q + (column_count(regression) - c if shifted else 0)
+    size = q + (column_count(regression) - c if tau > 0 else 0)
     system, old, new = scratch.matrices[_SYSTEM], scratch.vectors[_OLD], scratch.vectors[_NEW]
     fill(old, 0.0, q)
     for term in range(c):
@@ -118,9 +117,6 @@ def _regress(
         fill(values[term], 0.0, c)
         for precision in hierarchy.precision:
             add_scaled(values[term], 1.0, precision[term], c)
-    project_square(regression, values)
-    for term in range(c):  # That direction becomes the only eigenvector with a negative value.
-        add_scaled(values[term], -regression.unshifted[term], regression.unshifted, c)
     diagonalise(values, axes, c)
     for a in range(c):
         fill(weight, 0.0, len(row))

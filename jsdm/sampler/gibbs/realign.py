@@ -6,10 +6,10 @@ import numpy as np
 
 from jsdm.numerics.compiler.kernels import inner, sampler_kernel
 from jsdm.numerics.compiler.lanes import round_up
-from jsdm.numerics.linear import add_scaled, dot, fill, set_scaled
+from jsdm.numerics.linear import add_scaled, dot, fill
 from jsdm.numerics.products import add_dots, combine, row_add, row_dot, row_set, weighted_gram
 from jsdm.numerics.random import accept, draw_gaussian, gamma, normal
-from jsdm.sampler.arrays import Cells, Columns, Hierarchy, Regression, Scratch, project_shift
+from jsdm.sampler.arrays import Cells, Columns, Hierarchy, Regression, Scratch
 from jsdm.sampler.field import Field, gather, whiten
 from jsdm.sampler.gibbs.species_prior import along_loadings, contrasts_of
 from jsdm.sampler.gibbs.unit_factors import add_to_residuals, other_range, row_likelihood
@@ -36,27 +36,20 @@ def _shift(
 ) -> None:
     """Add the units' mean terms times a to the factor, and take a loadings from the coefficients.
 
-    A gives up the part of a that it can have, and the deviations feel the rest. Only what the terms
-    vary within units reaches the likelihood.
+    If tau > 0, a is taken from A too. Only what the terms vary within units reaches the likelihood.
     """
     c, rows, width = len(field.unit_terms), scratch.rows, round_up(len(field.row))
     precision, loadings = scratch.matrices[_PRECISION], scratch.species_rows[_LOADINGS]
-    a, pull, u = scratch.vectors[_SHIFT], scratch.vectors[_PULL], regression.unshifted
-    project_shift(regression, regression.shift[d])  # Rescaling would let rounding errors grow.
-    felt, slope, curvature = tau == 0 or u[0] != 0, 0.0, 0.0
-    if felt:
+    a, pull = scratch.vectors[_SHIFT], scratch.vectors[_PULL]
+    if tau == 0:
         contrasts_of(hierarchy, regression.effects, d, loadings)
         if row_dot(loadings, loadings) == 0:  # The terms may be collinear, and nothing is gained.
             return
         work = scratch.species_rows[_WORK]
         along_loadings(hierarchy, hierarchy.deviation, loadings, a, precision, work)
-        slope, curvature = dot(a, u, c), -1 / tau**2 if tau > 0 else 0.0
-        for term in range(c):
-            curvature += u[term] * dot(precision[term], u, c)
     for term in range(c if tau > 0 else 0):
-        set_scaled(precision[term], curvature * u[term], u, c)
-        precision[term, term] += 1 / tau**2
-        a[term] = regression.shift[d, term] / tau**2 + slope * u[term]
+        fill(precision[term], 0.0, c)
+        precision[term, term], a[term] = 1 / tau**2, regression.shift[d, term] / tau**2
     fill(pull, 0.0, c)
     add_dots(field.white_terms[g], c, rows[_WHITE], 0, width, pull)
     if len(field.within):
@@ -69,14 +62,13 @@ def _shift(
         if len(field.within):
             add_scaled(precision[term], 1.0, scratch.matrices[_WITHIN, term], c)
     draw_gaussian(stream, precision, a, c, scratch.vectors[_NOISE])
-    along = dot(a, u, c)
     for term in range(c):
         row_add(regression.design[d], a[term], field.unit_terms[term])
         row_add(rows[_WHITE][:width], a[term], field.white_terms[g, term])
-        rest = along * u[term] if tau > 0 else a[term]
-        regression.shift[d, term] -= a[term] - rest
-        if felt:
-            row_add(hierarchy.deviation[term], -rest, loadings)
+        if tau == 0:
+            row_add(hierarchy.deviation[term], -a[term], loadings)
+        else:
+            regression.shift[d, term] -= a[term]
     for j in range(len(regression.effects)):
         if regression.effects[j, d] != 0:
             add_scaled(regression.effects[j], -regression.effects[j, d], a, c)
@@ -150,7 +142,7 @@ def _realign(
     b_theta: float,
 ) -> None:
     c, m, rows, theta = regression.bounds[0], len(field.row), scratch.rows, columns.theta
-    white, count = rows[_WHITE], m + (c - (regression.unshifted[0] != 0) if tau > 0 else 0)
+    white, count = rows[_WHITE], m + (c if tau > 0 else 0)
     for d in range(regression.bounds[level], regression.bounds[level + 1]):
         index = columns.range_index[d]
         if field.by_row and len(field.scale) == 1:

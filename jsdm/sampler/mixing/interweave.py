@@ -3,8 +3,7 @@
 Where the sites say little of a term, its coefficients and their prior hold each other in place.
 Here the coefficients follow the prior: their deviations from it stay fixed while b and A move, and
 are sheared and stretched along with V. The moves go along the eigenvectors of w'w (the "axes"),
-which are independent regressions given z unless the cells are weighted. A direction in which A is
-held at 0 is an axis of its own.
+which are independent regressions given z unless the cells are weighted.
 """
 
 import math
@@ -36,7 +35,7 @@ _ROW = -1  # A scratch row by species.
 class _Axes(ArrayGroup):
     vectors: np.ndarray  #: (axes, terms)
     inverse: np.ndarray  #: (terms, axes)
-    information: np.ndarray  #: (axes, axes) w'w along them
+    information: np.ndarray  #: (axes,) the eigenvalues
     tables: np.ndarray  #: (3, axes, p)
     curvature: np.ndarray  #: (axes, axes, p) of the log-likelihood
     sigma_b: float
@@ -92,9 +91,9 @@ def _tabulate(
             _rotate_square(axes.vectors, gram, scratch.matrices[_WORK], own)
         for a in range(c):
             rows[a, j] = precision * (products.cross[j, a] - fitted[a])
-            for b in range(c):
-                value = own[a, b] if cells.weighted[j] else axes.information[a, b]
-                axes.curvature[a, b, j] = precision * value
+            axes.curvature[a, a, j] = precision * axes.information[a]
+            for b in range(c if cells.weighted[j] else 0):
+                axes.curvature[a, b, j] = precision * own[a, b]
     _rotate(axes.vectors, rows, axes.tables[_SLOPE])
     for a in range(c):
         fill(axes.tables[_CHANGE, a], 0.0, rows.shape[1])
@@ -204,9 +203,8 @@ class InterweavingUpdate:
     def __init__(self, state: State) -> None:
         problem = state.problem
         p, c = len(problem.y), problem.w.shape[1]
-        gram, held = problem.w.T @ problem.w, np.outer(problem.unshifted, problem.unshifted)
-        inverse = np.linalg.eigh((np.eye(c) - held) @ gram @ (np.eye(c) - held) - held)[1]
-        arrays = (inverse.T.copy(), inverse.copy(), inverse.T @ gram @ inverse)
+        information, inverse = np.linalg.eigh(problem.w.T @ problem.w)
+        arrays = (inverse.T.copy(), inverse.copy(), np.maximum(information, 0.0))
         numbers = (float(problem.sigma_b), float(problem.tau), problem.learn_covariance)
         self._axes = _Axes(*arrays, padded(3, c, p), padded(c, c, p), *numbers)
 

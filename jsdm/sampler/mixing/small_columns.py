@@ -44,8 +44,6 @@ from jsdm.sampler.arrays import (
     column_count,
     insert_column,
     predictor,
-    project_shift,
-    project_square,
     remove_column,
     rescale_carried,
 )
@@ -236,8 +234,6 @@ def _hierarchy_gain(
         )
     gain = log_prior(hierarchy, with_it, rows[_WORK]) - log_prior(hierarchy, without, rows[_WORK])
     along_loadings(hierarchy, with_it, rows[_LOADINGS], work[_PULL], system, rows[_WORK])
-    project_shift(regression, work[_PULL])
-    project_square(regression, system)
     for term in range(c):
         work[_PULL, term] *= move.tau
         set_scaled(system[term], move.tau**2, system[term], c)
@@ -276,7 +272,6 @@ def _settle(
             work[_PULL, term] += work[_NOISE, term]
         solve_upper(scratch.matrices[_SYSTEM], work[_PULL], c)
         set_scaled(regression.shift[d], move.tau, work[_PULL], c)
-        project_shift(regression, regression.shift[d])
     for term in range(c):
         row_set(hierarchy.deviation[term], 1.0, rows[_DEVIATIONS + term + (c if birth else 0)])
         row_add(

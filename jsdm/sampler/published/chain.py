@@ -45,9 +45,10 @@ class PublishedChain:
             self.sweeps, self._state = 0, initial_state(self._setup, factors, self._rng)
         else:
             self.sweeps = int(snapshot["sweeps"])
-            # Format 1 has one V, and no b_theta.
+            # Format 1 has one V, and no b_theta. Format 2 has no m.
             saved = {
                 "b_theta": self._setup.b_theta,
+                "m": np.zeros(len(problem.y)),
                 **snapshot,
                 "V": np.array(snapshot["V"], ndmin=3),
             }
@@ -80,10 +81,8 @@ class PublishedChain:
         }
         if self._setup.tau > 0:
             draw["factor_shift.0"] = state.A[:, state.rho]
-        self._problem.centre(draw, state.eta.T[state.rho])
-        effects = np.array(np.hsplit(state.b, len(state.V)))
         learned = {"coef_covariance": state.V} if self._setup.learn_v else {}
-        draw |= self._problem.hierarchy_draw(trait_effect=effects, **learned)
+        draw |= self._problem.hierarchy_draw(state.b, state.m, **learned)
         if self._setup.gaussian.any():
             draw["noise_variance"] = self._problem.scale**2 * state.sigma2
         return draw

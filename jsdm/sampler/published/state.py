@@ -6,7 +6,6 @@ Names are the paper's symbols, for n sites, p species, c site terms, q trait ter
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import null_space
 from scipy.special import expit
 
 from jsdm.errors import InputError
@@ -31,11 +30,11 @@ class Setup:
     sigma_beta: np.ndarray  # (r,)
     c_p: float
     tau: float
-    shift_axes: np.ndarray  # (c, any): an orthonormal basis for the columns of A
     sigma_b: float
     learn_v: bool
     a_sigma: float
     b_sigma: float
+    skewed: bool = False  # whether the last of each group's places in x is for the scores m
 
 
 @dataclass
@@ -56,6 +55,7 @@ class State:
     lambda_star: np.ndarray  # (p, H)
     A: np.ndarray  # (c, H)
     eta: np.ndarray  # (n, H)
+    m: np.ndarray  # (p,), 0 unless the prior is skewed
 
     @property
     def loadings(self) -> np.ndarray:
@@ -106,13 +106,23 @@ def make_setup(problem: Problem) -> Setup:
         x=problem.x_by_group,
         x_sparsity=problem.sparsity_x,
         tau=problem.tau,
-        shift_axes=null_space(problem.unshifted[None]),
+        skewed=problem.skewed,
         sigma_b=problem.sigma_b,
         learn_v=problem.learn_covariance,
         a_sigma=problem.noise_prior[0],
         b_sigma=problem.noise_prior[1],
         **settings,
     )
+
+
+def score_places(setup: Setup) -> np.ndarray:
+    """Return the last place of each species' group in x."""
+    return (setup.group + 1) * (setup.x.shape[1] // (setup.group.max() + 1)) - 1
+
+
+def traits(setup: Setup, m: np.ndarray) -> np.ndarray:
+    """Return x, with the scores in their places."""
+    return setup.x + m[:, None] * (score_places(setup)[:, None] == np.arange(setup.x.shape[1]))
 
 
 def inclusion_probability(setup: Setup, beta: np.ndarray) -> np.ndarray:
@@ -124,10 +134,10 @@ def draw_columns(
     setup: Setup, b_theta: float, count: int, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """Draw inactive columns from the prior, as the fields of `State` that have a column axis."""
-    n, p = setup.y.shape
+    (n, p), c = setup.y.shape, setup.w.shape[1]
     theta = b_theta / rng.gamma(setup.a_theta, size=count)
     beta = rng.normal(0.0, setup.sigma_beta[:, None], (setup.x_sparsity.shape[1], count))
-    shift = setup.shift_axes @ rng.normal(0.0, setup.tau, (setup.shift_axes.shape[1], count))
+    shift = rng.normal(0.0, setup.tau, (c, count))
     return {
         "v": np.append(rng.beta(1.0, setup.alpha, count - 1), 1.0),
         "rho": np.zeros(count, bool),
@@ -152,5 +162,6 @@ def initial_state(setup: Setup, factors: int, rng: np.random.Generator) -> State
         V=np.tile(np.eye(c), (setup.group.max() + 1, 1, 1)),
         b_theta=np.array(setup.b_theta),
         sigma2=np.ones(p),
+        m=np.zeros(p),
         **columns,
     )

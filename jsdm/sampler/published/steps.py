@@ -8,7 +8,14 @@ import numpy as np
 from scipy.special import expit, log_ndtr, logit, ndtri_exp
 
 from jsdm.numerics.logistic_weights import logistic_weights
-from jsdm.sampler.published.state import Setup, State, draw_columns, inclusion_probability
+from jsdm.sampler.published.state import (
+    Setup,
+    State,
+    draw_columns,
+    inclusion_probability,
+    score_places,
+    traits,
+)
 
 Generator = np.random.Generator
 
@@ -19,7 +26,9 @@ def update_coefficients(setup: Setup, state: State, rng: Generator) -> None:
     precision = prior + (setup.w.T @ setup.w) / state.sigma2[:, None, None]
     evidence = (state.z - state.eta @ state.loadings.T).T @ setup.w / state.sigma2[:, None]
     state.mu = _normal_rows(
-        precision, evidence + np.einsum("jab,jb->ja", prior, setup.x @ state.b.T), rng
+        precision,
+        evidence + np.einsum("jab,jb->ja", prior, traits(setup, state.m) @ state.b.T),
+        rng,
     )
 
 
@@ -27,7 +36,7 @@ def update_trait_effects(setup: Setup, state: State, rng: Generator) -> None:
     """Step 2: b. Its rows are drawn together, since they depend on each other if V is learned."""
     precision, linear = np.eye(state.b.size) / setup.sigma_b**2, np.zeros(state.b.size)
     for group, prior in enumerate(np.linalg.inv(state.V)):
-        x, mu = setup.x[setup.group == group], state.mu[setup.group == group]
+        x, mu = traits(setup, state.m)[setup.group == group], state.mu[setup.group == group]
         precision, linear = precision + np.kron(prior, x.T @ x), linear + (prior @ mu.T @ x).ravel()
     state.b = _normal_columns(precision, linear, rng).reshape(state.b.shape)
 
@@ -37,11 +46,23 @@ def update_coefficient_covariance(setup: Setup, state: State, rng: Generator) ->
     if not setup.learn_v:
         return
     for group in range(len(state.V)):
-        deviation = (state.mu - setup.x @ state.b.T)[setup.group == group]
+        deviation = (state.mu - traits(setup, state.m) @ state.b.T)[setup.group == group]
         p, c = deviation.shape
         scale = np.eye(c) + deviation.T @ deviation
         root = _normal_columns(scale, np.zeros((c, p + c + 1)), rng)
         state.V[group] = np.linalg.inv(root @ root.T)
+
+
+def update_scores(setup: Setup, state: State, rng: Generator) -> None:
+    """m, which is Exp(1) - 1, when the prior is skewed. The paper has none."""
+    if not setup.skewed:
+        return
+    effect = state.b.T[score_places(setup)]
+    pull = np.einsum("jab,jb->ja", np.linalg.inv(state.V)[setup.group], effect)
+    spread = (pull * effect).sum(axis=1) ** -0.5
+    center = ((pull * (state.mu - setup.x @ state.b.T)).sum(axis=1) - 1) * spread**2
+    log_tail = log_ndtr((center + 1) / spread) - rng.standard_exponential(center.size)
+    state.m = center - spread * ndtri_exp(log_tail)
 
 
 def update_latent(setup: Setup, state: State, rng: Generator) -> None:
@@ -66,9 +87,9 @@ def update_factors(setup: Setup, state: State, rng: Generator) -> None:
 
 def update_factor_shift(setup: Setup, state: State, rng: Generator) -> None:
     """A, when tau is positive. The paper has none."""
-    if setup.tau > 0 and (terms := setup.w @ setup.shift_axes).size:
-        precision = terms.T @ terms + np.eye(terms.shape[1]) / setup.tau**2
-        state.A = setup.shift_axes @ _normal_columns(precision, terms.T @ state.eta, rng)
+    if setup.tau > 0:
+        precision = setup.w.T @ setup.w + np.eye(len(state.A)) / setup.tau**2
+        state.A = _normal_columns(precision, setup.w.T @ state.eta, rng)
 
 
 def update_noise(setup: Setup, state: State, rng: Generator) -> None:
@@ -147,6 +168,7 @@ STEPS = (
     update_coefficients,
     update_trait_effects,
     update_coefficient_covariance,
+    update_scores,
     update_latent,
     update_factors,
     update_factor_shift,

@@ -35,8 +35,8 @@ def assert_same_problem(problem, path):
     if "group" not in recorded(path, "problem."):  # All shared one hierarchy, and a fixed slab.
         assert not problem["problem.group"].any()
         assert {str(problem[name]) for name in problem if "b_theta_shape" in name} == {"None"}
-    if "shifts_mean" not in recorded(path, "problem."):
-        assert problem["problem.shifts_mean"]
+    if "skewed" not in recorded(path, "problem."):
+        assert not problem["problem.skewed"]
     for name, expected in recorded(path, "problem.").items():
         actual = problem[f"problem.{name}"]
         assert actual.shape == expected.shape, name

@@ -9,7 +9,6 @@ from scipy.special import logsumexp
 
 from jsdm.sampler.gibbs import births as birth_tuning
 from jsdm.sampler.mixing import pairs as pair_tuning
-from tests.verification.joint import free_shift
 from tests.verification.plain.calculus import Gaussian, log_jacobian
 from tests.verification.plain.density import log_normal
 from tests.verification.plain.scales import propose_beta
@@ -152,8 +151,7 @@ def new_column(model, s, stream, level):
     """Append an SIS column with theta, beta and a shift from the prior, and all else 0."""
     theta = s.slab[level] / stream.gamma(model.levels[level].settings["a_theta"])
     beta = model.sigma_beta(level) * stream.normals(s.beta.shape[1])
-    shift = model.problem.tau * free_shift(model.problem) @ stream.normals(model.c)
-    drawn = {"theta": theta, "beta": beta, "shift": shift}
+    drawn = {"theta": theta, "beta": beta, "shift": model.problem.tau * stream.normals(model.c)}
     by_species = {"loadings": np.zeros(model.p), "on": [True] * model.p, "local": [1.0] * model.p}
     unused = {"stick": 1.0, "active": True, "place": -1}
     factor = {"level": level, "factors": np.zeros(model.n), "range_index": 0}

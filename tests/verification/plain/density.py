@@ -21,6 +21,7 @@ from tests.verification.joint import (
     relatedness,
     surface_basis,
     surface_blocks,
+    traits,
     unit_correlation,
 )
 
@@ -41,6 +42,7 @@ class Point(SimpleNamespace):
     Polya-Gamma for counts, and otherwise 1, or 0 if the cell is missing and not imputed.
 
     By group: `trait_effect`, the lower triangle of `coef_precision`, and the index of the `signal`.
+    A skewed prior's `scores` are (groups, p), and 0 outside a species' own group.
     The `surface` weights (p, M), their `scales` and the shared `shapes`; the coefficients `kept`
     (p, c), and each set's `inclusion` chance; and the `gradients`' weights on the components.
 
@@ -105,7 +107,7 @@ class Model:
     def __init__(self, problem, y, units):
         self.problem, self.y, self.seen, self.units = problem, y, ~np.isnan(y), np.array(units)
         (self.p, self.n), self.c = y.shape, problem.w.shape[1]
-        self.kind, self.x, self.levels = problem.kind, problem.x_by_group, problem.levels
+        self.kind, self.levels = problem.kind, problem.levels
         self.groups = [np.flatnonzero(problem.group == g) for g in range(problem.n_groups)]
         self.first_rows = [np.unique(unit, return_index=True)[1] for unit in units]
         self.by = np.array([multiplier(level) for level in self.levels])
@@ -250,11 +252,12 @@ class Model:
         return result
 
     def deviations(self, s):
-        return s.coef - self.x @ s.trait_effect.T - s.loadings.T @ s.shift
+        return s.coef - traits(self.problem, s.scores) @ s.trait_effect.T - s.loadings.T @ s.shift
 
     def _log_coefficient_prior(self, s):
         problem, c, deviations = self.problem, self.c, self.deviations(s)
         result = log_normal(s.trait_effect, 0, problem.sigma_b**2).sum()
+        result += -s.scores.sum() if (s.scores >= -1).all() else -np.inf
         for group, own in enumerate(self.groups):
             precision, root = symmetric(s.coef_precision[group]), self._kin_roots[group]
             root = root[s.signal[group]]

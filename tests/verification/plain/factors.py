@@ -8,7 +8,6 @@ from jsdm.numerics.cell_kinds import BINOMIAL, COUNT, COVER, PROBIT, TRUNCATED
 from jsdm.sampler.gibbs import realign
 from jsdm.sampler.gibbs import unit_factors as tuning
 from jsdm.sampler.gibbs.hierarchy import RELAXATION
-from tests.verification.joint import free_shift
 from tests.verification.plain.calculus import Gamma, Gaussian, metropolis, orbit, slide
 
 
@@ -113,48 +112,40 @@ def alignment(model, s, stream, level):
     rows = model.by[level] * (unit == np.arange(unit.max() + 1)[:, None])
     terms = rows @ model.problem.w[:, :c] / np.maximum((rows**2).sum(axis=1), 1)[:, None]
     sis, ranges = model.levels[level].prior == "SIS", len(model.roots[level])
-    free = free_shift(model.problem) * (tau > 0)
-    shifts = round(np.trace(free))
     for h in s.columns(level):
-        density = partial(_on_plane, model, h=h) if 0 < shifts < model.c else model.log_joint
-        if shifts == model.c or s.on[h].any():
-            move = partial(_shift, h=h, terms=terms, free=free)
+        if tau or s.on[h].any():
+            move = partial(_shift, h=h, terms=terms, tau=tau)
             s = slide(model.log_joint, move, s, stream.normals(c))
         rescale = partial(_rescale, h=h, sis=sis)
         for _ in range(realign._RANGE_STEPS if ranges > 1 else 0):
             new = s.put(h, range_index=_other_range(stream, s.range_index[h], model.levels[level]))
             if sis:
-                masses = [_squared_scale(density, rescale, point).log_mass for point in (new, s)]
+                masses = [_squared_scale(model, rescale, point).log_mass for point in (new, s)]
                 name, ratio = "range with its scale", masses[0] - masses[1]
             else:
                 name, ratio = "range given values", model.log_joint(new) - model.log_joint(s)
             same = new.range_index[h] == s.range_index[h]
             s = new if stream.accept("same range" if same else name, ratio) else s
         if sis:
-            s = rescale(s, np.sqrt(_squared_scale(density, rescale, s).draw(stream)))
+            s = rescale(s, np.sqrt(_squared_scale(model, rescale, s).draw(stream)))
             continue
-        step = 1.7 / np.sqrt(len(terms) + shifts + s.on[h].sum())
+        step = 1.7 / np.sqrt(len(terms) + model.c * (tau > 0) + s.on[h].sum())
         for _ in range(4):
             move = partial(rescale, g=np.exp(step * stream.normal()))
-            s = metropolis(stream, "scale given variances", density, move, s)
+            s = metropolis(stream, "scale given variances", model.log_joint, move, s)
     return s
 
 
-def _on_plane(model, s, h):
-    """The joint density, less the one power that a Jacobian has too many if A_h lies on a plane."""
-    return model.log_joint(s) - np.log(s.shift[h] @ s.shift[h]) / 2
-
-
-def _shift(s, a, h, terms, free):
+def _shift(s, a, h, terms, tau):
     s = s.add((h, slice(len(terms))), factors=terms @ a)
     a = np.pad(a, (0, s.coef.shape[1] - len(a)))
     s = s.add(..., coef=-np.outer(s.loadings[h], a))
-    return s.add(h, shift=-free @ a)
+    return s.add(h, shift=-a) if tau else s
 
 
 def _rescale(s, g, h, sis):
     return s.times(h, factors=g, shift=g, loadings=1 / g, theta=g**-2 if sis else 1)
 
 
-def _squared_scale(density, rescale, s):
-    return Gamma.of(orbit(density, lambda s, square: rescale(s, np.sqrt(square)), s))
+def _squared_scale(model, rescale, s):
+    return Gamma.of(orbit(model.log_joint, lambda s, square: rescale(s, np.sqrt(square)), s))

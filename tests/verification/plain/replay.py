@@ -91,6 +91,7 @@ def read(model, state, done):
         size=cells.size,
         weight=weight,
         trait_effect=state.hierarchy.trait_effect,
+        scores=state.scores,
         coef_precision=np.tril(state.hierarchy.precision),
         signal=state.signal_index,
         slab=state.slab,

@@ -11,7 +11,6 @@ from scipy.special import log_ndtr
 
 from jsdm.numerics.cell_kinds import GAUSSIAN, LOGNORMAL, PROBIT
 from jsdm.sampler.mixing import small_columns as tuning
-from tests.verification.joint import free_shift
 from tests.verification.plain.calculus import Gaussian, log_jacobian
 from tests.verification.plain.cells import draw_censored, rescale
 from tests.verification.plain.columns import new_column, placed, without
@@ -94,7 +93,7 @@ def _make_room(model, s, loadings, sign=1):
 
 def _complete(model, s, h, rest):
     s = s.put((h, model.units[s.level[h]]), factors=rest[: model.n])
-    return s.put(h, shift=free_shift(model.problem) @ rest[model.n :]) if model.problem.tau else s
+    return s.put(h, shift=rest[model.n :]) if model.problem.tau else s
 
 
 def _birth_ratio(model, bare, h, members, loadings, small, stream=None):
@@ -105,14 +104,7 @@ def _birth_ratio(model, bare, h, members, loadings, small, stream=None):
     if (grown.precision < 0).any():
         return -np.inf, None, None
     size = model.n + model.c * (model.problem.tau > 0)
-
-    def density(x):
-        """Any part that A_h cannot have keeps its prior, and is then dropped."""
-        whole = _complete(model, grown, h, x)
-        dropped = (x[model.n :] - whole.shift[h]) / model.problem.tau if size > model.n else x[:0]
-        return model.log_joint(whole) - dropped @ dropped / 2
-
-    rest = Gaussian.of(density, size)
+    rest = Gaussian.of(lambda x: model.log_joint(_complete(model, grown, h, x)), size)
     chance = model.by_factor(bare, model.chance)[h]
     proposal += np.log(np.where(bare.on[h], chance, 1 - chance)).sum()
     proposal += model.log_sis_prior(bare.add(h, beta=-_tilt(model, level)), level, h)

@@ -3,11 +3,11 @@
 from functools import partial
 
 import numpy as np
+from scipy.stats import truncnorm
 
 from jsdm.numerics.cell_kinds import COVER, GAUSSIAN, LOGNORMAL, PROBIT, RANKED
 from jsdm.sampler.gibbs.hierarchy import RELAXATION
 from jsdm.sampler.mixing import interweave as tuning
-from tests.verification.joint import free_shift
 from tests.verification.plain.calculus import Gamma, Gaussian, coefficients, metropolis, slide
 from tests.verification.plain.cells import draw_scale
 from tests.verification.plain.density import symmetric
@@ -67,26 +67,19 @@ def _move_means(model, s, stream, axes, carry):
 
     def move(s, t, axis):
         new = s.add(..., trait_effect=np.outer(axis, t[:q]))
-        if len(t) > q:
+        if model.problem.tau:
             new = new.add(..., shift=np.outer(t[q:], axis))
         return new.add(..., coef=model.deviations(s) - model.deviations(new)) if carry else new
 
     for axis in axes:
-        shifted = model.problem.tau > 0 and np.allclose(free_shift(model.problem) @ axis, axis)
-        noise = stream.normals(q + len(s.level) * shifted)
+        noise = stream.normals(q + len(s.level) * (model.problem.tau > 0))
         s = slide(model.log_joint, partial(move, axis=axis), s, noise, RELAXATION)
     return s
 
 
-def _held_apart(model, matrix):
-    """Make any direction in which A is 0 an eigenvector."""
-    free = free_shift(model.problem)
-    return free @ matrix @ free - (np.eye(model.c) - free)
-
-
 def interweaving(model, s, stream):
     w, c = model.problem.w, model.c
-    axes = np.linalg.eigh(_held_apart(model, w.T @ w))[1].T
+    axes = np.linalg.eigh(w.T @ w)[1].T
     s = _move_means(model, s, stream, axes, carry=True)
     weight = s.precision[:, None] * s.weight
     for group, own in enumerate(model.groups if model.problem.learn_covariance else ()):
@@ -110,8 +103,23 @@ def _deform(model, s, t, group, direction):
     return s.put(group, coef_precision=np.tril(precision))
 
 
+def skew(model, s, stream):
+    for j, group in enumerate(model.problem.group):
+        law = Gaussian.of(partial(_with_score, model, s, (group, j)), 1)
+        centre, deviation = law.mean[0], law.precision[0, 0] ** -0.5
+        score = truncnorm.ppf(
+            stream.uniform(), (-1 - centre) / deviation, np.inf, centre, deviation
+        )
+        s = s.put((group, j), scores=score)
+    return s
+
+
+def _with_score(model, s, at, score):
+    return model.log_joint(s.put(at, scores=score[0]))
+
+
 def hierarchy(model, s, stream):
-    axes = _jacobi_axes(_held_apart(model, symmetric(s.coef_precision.sum(axis=0))))
+    axes = _jacobi_axes(symmetric(s.coef_precision.sum(axis=0)))
     s = _move_means(model, s, stream, axes, carry=False)
     for group in range(len(model.groups) * model.problem.learn_covariance):
         s = _draw_precision(model, s, stream, group)

@@ -121,7 +121,7 @@ UPDATES = {
         species.interweaving,
         {
             "unweighted": ["stretch"],
-            **_once("all together", "paper", "wide", "held mean", "hurdle, separate"),
+            **_once("all together", "paper", "wide", "skewed", "hurdle, separate"),
         },
         least_states=1,
     ),
@@ -162,7 +162,6 @@ UPDATES = {
         {
             **dict.fromkeys(("unweighted", "learned slab, in space"), ("birth", "death")),
             **_once("paper", "all together", "wide", "multiplied", "at most two factors"),
-            **_once("held mean"),
         },
     ),
     "small columns": Update(
@@ -172,7 +171,7 @@ UPDATES = {
                 ("default", "unweighted"), ("small birth of several", "small death of several")
             ),
             "mixed": ["small birth of one", "small death of one"],
-            **_once("paper", "two by row", "learned slab", "long", "selection", "held mean"),
+            **_once("paper", "two by row", "learned slab", "long", "selection"),
             "surfaces": ["small birth of several", "small death of several"],
         },
         least_states=1,
@@ -193,7 +192,6 @@ UPDATES = {
             **_once("all together", "crossed levels", "learned slab, in space", "separate, tau 0"),
             **_once("tree, paper", "own prior", "long, in space"),
             **_once("space and time", "multiplied", "selection", "gradients"),
-            **_once("held mean, every kind"),
         },
     ),
     "gradients": Update(terms.gradients, _once("gradients", "gradients, selection")),
@@ -201,17 +199,10 @@ UPDATES = {
         terms.surfaces,
         {"surfaces": ["surface scale"], **_once("surfaces, amounts", "selection, surfaces")},
     ),
+    "skew": Update(species.skew, _once("skewed", "skewed, tree", "skewed, selection")),
     "hierarchy": Update(
         species.hierarchy,
-        _once(
-            "separate, tree",
-            "tree",
-            "tree, paper",
-            "unweighted",
-            "wide",
-            "selection",
-            "held mean",
-        ),
+        _once("separate, tree", "tree", "tree, paper", "unweighted", "wide", "selection", "skewed"),
     ),
 }
 
