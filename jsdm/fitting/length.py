@@ -22,6 +22,8 @@ _CELLS_A_FACTOR = 50_000
 #: A run in stages may give a chain this many seconds, by the cells of the table. Four chains on two
 #: slow cores then take at most about 15 minutes, or 40 for a large survey.
 _CAP_CELLS, _CAP_SECONDS = (200_000, 350_000), (450, 1200)
+#: A backbone gets this share of that time, since the rare species and their outputs come after it.
+_BACKBONE_SHARE = 0.5
 #: Each is a quarter to a half above the last, and shares many of its multiples with its neighbours.
 _THINNINGS = (1, 2, 3, 4, 6, 8, 12, 16, 20, 24, 32, 40, 48, 64, 80, 96, 128, 160, 192, 256)
 #: A run seldom converges with less thinning, so that is tried only where it would save much time.
@@ -103,6 +105,7 @@ def default_stages(model: Specification) -> tuple[int, tuple[Stage, ...]]:
     sweep = sweep_seconds(model)
     cells = len(model.community.y) * len(model.responses.labels)
     most = float(np.interp(cells, _CAP_CELLS, _CAP_SECONDS)) / sweep
+    most *= 1 if model.rare is None else _BACKBONE_SHARE
     tuning = max(_LEAST_WARMUP, min(_USUAL_TUNING, 100 * round(most / 600)) * (cells > _FEW_CELLS))
     last = int(min((most - tuning) / _DRAWS, most / (_DRAWS + _DROPPED_DRAWS), _THINNINGS[-1]))
     first = _USUAL_FIRST_THIN if _DRAWS * sweep < _WORTH_A_CHECK_SECONDS else 1

@@ -373,11 +373,12 @@ class Specification:
         counts = Counter(self.responses.families)
         prior = self.coefficient_prior
         covariance = "learned" if prior.learn_covariance else "I"
+        numbers = f"sigma_b={prior.sigma_b:g}, V {covariance}, tau={prior.tau:g}"
         lines = [
             ("Family", ", ".join(f"{name} ({count} species)" for name, count in counts.items())),
             ("Site terms", ", ".join(self.design.terms)),
             ("Trait terms", ", ".join(self.trait_design.terms)),
-            ("Coefficients", f"sigma_b={prior.sigma_b:g}, V {covariance}, tau={prior.tau:g}"),
+            ("Coefficients", numbers + ", skewed" * prior.skewed),
         ]
         if self.rare is not None:
             parted = f"{p:,} species with {self.rare.least:,} occurrences or more"

@@ -90,6 +90,17 @@ def test_stages_grow_in_small_steps_up_to_the_cap(monkeypatch, sweep):
     assert ends[-1] <= max(451 / sweep, 1000)
 
 
+def test_a_backbone_leaves_half_the_time_for_the_rare_species(monkeypatch):
+    monkeypatch.setattr(length, "sweep_seconds", lambda _: 0.02)
+    community = jsdm.datasets.finnish_birds()
+    least = int(community.y.sum().median())
+    whole, backbone = (
+        length.default_stages(jsdm.Model(community, "1", backbone=given))[1][-1].thin
+        for given in (None, least)
+    )
+    assert backbone == whole // 2
+
+
 def test_the_quick_check_gives_the_verdicts_answer():
     fit = fit_model(tiny_model(), draws=600, warmup=200, thin=8, **RUN)
     answers = []

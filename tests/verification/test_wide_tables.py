@@ -37,7 +37,8 @@ def community(species=200, side=1, **options):
     ],
 )
 def test_only_the_default_is_skewed_and_only_there(species, options, skewed):
-    assert make_problem(jsdm.Model(community(species), "a", **options)).skewed == skewed
+    model = jsdm.Model(community(species), "a", **options)
+    assert make_problem(model).skewed == ("skewed" in repr(model)) == skewed
 
 
 @pytest.mark.parametrize("side", [1, -1])
