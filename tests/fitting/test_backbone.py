@@ -6,6 +6,10 @@ import pytest
 from scipy import sparse, special, stats
 
 import jsdm
+from jsdm.analysis.posterior.rare import Axes
+from jsdm.analysis.prediction.predictor import Factors, Predictor
+from jsdm.analysis.prediction.rare import _as_estimated, axis_scores
+from jsdm.analysis.prediction.sites import fitted_rows
 from jsdm.community import sparse as wide
 from jsdm.community.overview import describe
 from jsdm.community.tree_sources import tree_for
@@ -101,6 +105,42 @@ def test_they_are_predicted_nearly_as_by_the_full_fit_and_better_given_the_backb
     assert log_score(given, y[rare]) > 0.9 * log_score(ours, y[rare])
     with pytest.warns(jsdm.Note, match="outside the backbone, whose records are not used"):
         pd.testing.assert_frame_equal(fit.predict(sites, y, draws=20)[rare], given)
+
+
+def test_records_narrow_the_scores_as_plain_importance_sampling_says(fit):
+    by_count = np.argsort(fit.posterior["n_factors"].values.ravel())
+    predictor, rng = Predictor.of(fit, index=by_count[[0, 40, -1]]), np.random.default_rng(1)
+    draws, rows, records = predictor.draws, fitted_rows(fit.model)[:20], fit.model.responses.values
+    rotations = fit.rare.axes.rotations(draws.loadings, draws.factor_level)
+    found = axis_scores(predictor, rotations, rows, records[:20])
+    exact = np.empty(found.mean.shape)
+    for draw, turn in enumerate(rotations):
+        factors = rng.normal(size=(10_000, len(turn)))
+        for site, design in enumerate(rows.design):
+            linear = draws.coef[draw] @ design + factors @ draws.loadings[draw].T
+            weights = special.softmax(special.log_ndtr((2 * records[site] - 1) * linear).sum(1))
+            scores = factors @ turn
+            exact[draw, :, site] = weights @ (scores - weights @ scores) ** 2
+    # The first axis is the true factor, which the records pin down. It takes 16 points a site.
+    assert exact[:, 0].mean() < 0.2
+    assert (found.deviation[:, 0] ** 2).mean() == pytest.approx(exact[:, 0].mean(), rel=0.2)
+
+
+@pytest.mark.parametrize("between", [0.0, 0.2, 0.6])
+def test_a_surveyed_site_is_predicted_at_its_estimated_score(between):
+    axes = Axes(np.ones((5, 1)), np.zeros(1, int), np.array([0.4]))
+    means = 0.5 + np.sqrt(between) * np.array([-1.0, 1.0]).reshape(2, 1, 1)
+    mean, variance = _as_estimated(Factors(means, np.full((2, 1, 1), (0.6 - between) ** 0.5)), axes)
+    np.testing.assert_allclose([mean - 0.5, variance], 0, atol=1e-6)
+    # With nothing known of a site, its estimate could be that of any fitted one.
+    mean, variance = _as_estimated(Factors(np.zeros((2, 1, 1)), np.ones((2, 1, 1))), axes)
+    np.testing.assert_allclose([mean, variance - 0.4], 0, atol=1e-12)
+
+
+def test_the_backbones_records_do_not_make_rare_species_commoner(fit, world):
+    y, rare = world[0].y, fit.model.rare.labels
+    given = fit.predict(world[0].sites[:FITTED], y.drop(columns=rare), draws=20)[rare]
+    assert given.sum().sum() == pytest.approx(y[rare].sum().sum(), rel=0.1)
 
 
 def test_every_answer_by_species_covers_them_all(fit, world, tmp_path):

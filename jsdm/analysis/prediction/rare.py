@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from jsdm.analysis.posterior.rare import Axes
 from jsdm.analysis.prediction.likelihood import factor_samples
 from jsdm.analysis.prediction.predictor import Factors, Predictor
 from jsdm.analysis.prediction.request import Query, Rare
@@ -22,18 +23,15 @@ def axis_scores(
     """The law of the scores on the axes under each draw, given any of the backbone's `records`."""
     factors, turn = predictor.factors(rows), rotations.mT
     mean = turn @ factors.mean
-    if records is None:
-        variance = turn**2 @ factors.deviation**2
-    else:
-        variance = np.empty(mean.shape)
+    prior, variance = factors.deviation**2, np.zeros(mean.shape)
+    if records is not None:
         for draw, sample in enumerate(factor_samples(predictor, rows, factors, records, _POINTS)):
             points = turn[draw][:, sample.free] @ sample.deviations
             shift = np.einsum("mki,mi->ki", points, sample.weights)
             mean[draw] += shift
             variance[draw] = np.einsum("mki,mi->ki", (points - shift) ** 2, sample.weights)
-            variance[draw] += (
-                turn[draw][:, ~sample.free] ** 2 @ factors.deviation[draw][~sample.free] ** 2
-            )
+            prior[draw, sample.free] = 0.0
+    variance += turn**2 @ prior
     lacking = 1 - (turn**2).sum(axis=2, keepdims=True)
     return Factors(mean, np.sqrt(np.maximum(variance + lacking, 0.0)))
 
@@ -69,16 +67,27 @@ def with_rare(
     return out
 
 
+def _as_estimated(scores: Factors, axes: Axes) -> tuple[np.ndarray, np.ndarray]:
+    """Each draw's mean and variance of the scores that a full survey of the backbone would give.
+
+    Loadings were fitted on such estimates, whose error is part of the probit's own noise. So that
+    much is taken from what is unknown of a site's scores, within the draws and between them.
+    """
+    centre, within = scores.mean.mean(axis=0), scores.deviation**2
+    unknown = scores.mean.var(axis=0) + within.mean(axis=0)
+    error = np.maximum(1 - axes.variance, 0.0)[:, None]
+    kept = np.maximum(unknown - error, 0.0) / np.maximum(unknown, 1e-12)
+    mean = centre + np.sqrt(kept) * (scores.mean - centre)
+    return mean, kept * within * np.maximum(axes.variance, 1.0)[:, None]
+
+
 def _probabilities(
     predictor: Predictor, rare: Rare, rows: Rows, records: np.ndarray | None
 ) -> Iterator[tuple[slice, np.ndarray]]:
     """Yield some rare species' positions, with their probabilities as (draws, species, rows)."""
     axes, draws = rare.posterior.axes, predictor.draws
     rotations = axes.rotations(draws.loadings, draws.factor_level)
-    mean, deviation = axis_scores(predictor, rotations, rows, records)
-    # Loadings were fitted on estimated scores, whose error is part of the probit's own noise.
-    error = np.maximum(1 - axes.variance, 0.0)[:, None]
-    variance = np.maximum(deviation**2 - error, 0.0) * np.maximum(axes.variance, 1.0)[:, None]
+    mean, variance = _as_estimated(axis_scores(predictor, rotations, rows, records), axes)
     design = (rows.design if rare.basis is None else rows.design @ rare.basis).T
     values = np.broadcast_to(design, (len(mean), *design.shape))
     if records is None and not draws.unit_factors:
