@@ -27,7 +27,8 @@ from jsdm.fitting.chains import make_chain, make_problem
 from jsdm.fitting.draw_log import DrawLog
 from jsdm.fitting.posterior import build_posterior
 
-_FACTORS, _WARMUP, _SWEEPS, _CHAINS, _DRAWS = 8, 80, 48, 4, 500
+#: The warm-up is a default fit's shortest. After less, a sweep still pays for spare factors.
+_FACTORS, _WARMUP, _SWEEPS, _CHAINS, _DRAWS = 8, 500, 48, 4, 500
 _PARTS = {
     "sweep": "A sweep",
     "tree": "A sweep with a tree",
